@@ -1,0 +1,1 @@
+"""Block encodings and the circuits made from them. Nothing here runs a circuit."""

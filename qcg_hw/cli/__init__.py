@@ -1,0 +1,1 @@
+"""The qcg-hw command."""

@@ -1,0 +1,1 @@
+"""Inner products and amplitudes from circuits, and the shots that each one needs."""

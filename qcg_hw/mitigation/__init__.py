@@ -1,0 +1,1 @@
+"""Readout and gate-noise mitigation: counts in, corrected values out."""
