@@ -1,0 +1,53 @@
+"""Limits on the size of input files. Each is checked before the memory that it guards is taken."""
+
+import math
+from collections.abc import Sequence
+
+from qcg_hw.errors import InputError
+
+MAX_BYTES = 2**29
+MAX_ROWS = 2**22
+MAX_ENTRIES = 2**24
+# Lower than MAX_ENTRIES because each cell is a Python string until the labels are found.
+MAX_TABLE_CELLS = 10**7
+
+SMALLER_FORMS = (
+    "Store a large matrix in sparse form (scipy.sparse.save_npz, or Matrix Market coordinate), "
+    "or pass it to qcg_hw.solve from Python."
+)
+
+
+def check_bytes(count: int, what: str) -> None:
+    """Refuse more than MAX_BYTES. `what` is the subject of the message."""
+    if count > MAX_BYTES:
+        raise InputError(f"{what} is over the limit of {MAX_BYTES >> 20} MiB. {SMALLER_FORMS}")
+
+
+def check_entries(count: int) -> None:
+    """Refuse more than MAX_ENTRIES stored entries."""
+    if count > MAX_ENTRIES:
+        raise InputError(
+            f"it declares {count:,} entries, and the limit is {MAX_ENTRIES:,}. {SMALLER_FORMS}"
+        )
+
+
+def check_shape(shape: Sequence[int], *, dense: bool) -> None:
+    """Refuse a shape that is empty, too long, or, if `dense`, has too many entries."""
+    if len(shape) > 2:
+        raise InputError(
+            f"it holds a {describe_shape(shape)} array. Save one matrix or one vector."
+        )
+    if min(shape, default=1) < 1:
+        raise InputError(f"it holds an empty array ({describe_shape(shape)}). Save it again.")
+    if max(shape, default=1) > MAX_ROWS:
+        raise InputError(
+            f"its size is {describe_shape(shape)}, and the limit is {MAX_ROWS:,} rows or columns. "
+            "Check the size, or use a smaller system."
+        )
+    if dense:
+        check_entries(math.prod(shape))
+
+
+def describe_shape(shape: Sequence[int]) -> str:
+    """Return a shape as people write it, such as 3×4."""
+    return "×".join(f"{length:,}" for length in shape)
