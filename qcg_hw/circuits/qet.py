@@ -1,0 +1,99 @@
+"""The quantum eigenvalue transformation, and the swap test between two of them.
+
+Every branch of a superposition queries the same encoding, so no query but the first is ever
+controlled: only the phases depend on the branch. The first query is skipped by the part of a
+polynomial whose parity differs from the degree's. A sign qubit averages the phases with their
+negatives, which leaves the real part.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.polynomial import Chebyshev
+from qiskit import QuantumCircuit
+from qiskit.circuit import ParameterVector
+
+from qcg_hw.circuits import multiplex
+from qcg_hw.circuits.encoding import Encoding
+from qcg_hw.circuits.states import State
+from qcg_hw.krylov.phases import HEADROOM, phase_factors
+from qcg_hw.krylov.polynomials import maximum
+
+
+def normalisation(p: Chebyshev) -> float:
+    """Return 2·C_max, which the circuit of a polynomial without parity divides it by."""
+    return 2 * HEADROOM * maximum(p) or 1.0
+
+
+def transform(encoding: Encoding, p: Chebyshev) -> tuple[QuantumCircuit, float]:
+    """Build the block encoding of P(A), in the encoding's frame.
+
+    Returns:
+        A circuit on the encoding's qubits, a sign qubit and, unless P⁺ is even or odd, a parity
+        qubit; and the number that its block must be multiplied by to give P(A).
+    """
+    p = p.trim()
+    degree, sign = p.degree(), encoding.width
+    if p.coef[1 - degree % 2 :: 2].any():
+        scale, selectors, angles = normalisation(p), [sign + 1], rotation_angles([p], degree)
+    else:
+        scale, selectors = normalisation(p) / 2, []
+        angles = -2 * phase_factors(p.coef / scale, degree)
+    circuit = QuantumCircuit(sign + 1 + len(selectors))
+    _append_sequence(circuit, encoding, degree, selectors, angles)
+    return circuit, scale
+
+
+def swap_test(b: State, degree: int) -> QuantumCircuit:
+    """Build the swap test of two polynomials of at most this degree, applied to |b⟩.
+
+    Its parameters are `rotation_angles([p, q], degree)`. Classical bit 0 is the test qubit. With
+    pₜ the probability of reading t there and 0 everywhere else, ⟨P(A)b|Q(A)b⟩ is (p₀ − p₁) times
+    the `normalisation` of both polynomials.
+    """
+    encoding = b.encoding
+    sign, parity, test = range(encoding.width, encoding.width + 3)
+    measured = [test, parity, sign, *encoding.ancillas]
+    circuit = QuantumCircuit(test + 1, len(measured), name=f"swap test {degree}")
+    circuit.append(b.alone, range(encoding.system_qubits))
+    _append_sequence(circuit, encoding, degree, [test, parity], ParameterVector("θ", 4 * degree))
+    circuit.measure(measured, circuit.clbits)
+    return circuit
+
+
+def rotation_angles(polynomials: Sequence[Chebyshev], degree: int) -> np.ndarray:
+    """Return the rz angles that give one or two polynomials, layer by layer."""
+    phases = np.zeros((degree, 2, len(polynomials)))
+    for branch, p in enumerate(polynomials):
+        scaled = 2 * p.coef / normalisation(p)
+        # A layer ends one CX early, which flips the sign qubit where the parity qubit is set.
+        phases[:, 1, branch] = phase_factors(scaled, degree) * (-1) ** np.arange(degree)
+        shorter = phase_factors(scaled, degree - 1)
+        phases[0, 0, branch], phases[2:, 0, branch] = shorter[0], shorter[1:]
+    order = multiplex.gray_codes(len(polynomials))
+    return np.concatenate([multiplex.walsh(-2 * layer.ravel())[order] for layer in phases])
+
+
+def _append_sequence(
+    circuit: QuantumCircuit, encoding: Encoding, degree: int, selectors: list[int], angles: Any
+) -> None:
+    sign = encoding.width
+    codes = multiplex.gray_codes(len(selectors))
+    pending = iter(angles)
+
+    def rotate() -> None:
+        for before, code in zip([0, *codes], codes, strict=False):
+            if code:
+                circuit.cx(selectors[(before ^ code).bit_length() - 1], sign)
+            circuit.rz(next(pending), sign)
+
+    def layer(_: int) -> None:
+        circuit.cx(encoding.flag, sign)
+        rotate()
+        circuit.cx(encoding.flag, sign)
+
+    circuit.h([sign, *selectors])
+    rotate()
+    encoding.append_queries(circuit, degree, layer, control=selectors[-1] if selectors else None)
+    circuit.h([sign, *selectors])

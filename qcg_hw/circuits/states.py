@@ -1,0 +1,82 @@
+"""State preparation that finds a vector's structure: a product state costs no two-qubit gate."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from qiskit import QuantumCircuit
+
+from qcg_hw.circuits import multiplex
+from qcg_hw.circuits.block import Block
+from qcg_hw.circuits.encoding import Encoding
+from qcg_hw.circuits.simulate import Statevectors
+
+_ZERO = 1e-15
+
+
+def prepare(vector: np.ndarray) -> QuantumCircuit:
+    """Return a circuit that takes |0⟩ to a vector of 2ⁿ entries, normalised, phase included."""
+    qubits = len(vector).bit_length() - 1
+    vector = vector / np.linalg.norm(vector)
+    is_real = not np.any(np.abs(vector.imag) > _ZERO)
+    amplitudes = vector.real if is_real else np.abs(vector)
+    levels = []
+    for _ in range(qubits):
+        low, high = amplitudes[0::2], amplitudes[1::2]
+        amplitudes = np.hypot(low, high)
+        levels.append(np.where(amplitudes > _ZERO, 2 * np.arctan2(high, low), np.nan))
+    circuit = QuantumCircuit(qubits)
+    for target in reversed(range(qubits)):
+        controls = range(target + 1, qubits)
+        multiplex.rotate(circuit, "y", levels[target], controls, target, from_zero=True)
+    if not is_real:
+        phases = np.where(np.abs(vector) > _ZERO, np.angle(vector), np.nan)
+        multiplex.phase(circuit, phases, range(qubits))
+    return circuit
+
+
+@dataclass(frozen=True, eq=False)
+class State:
+    """A normalised state of the system register, to be loaded in an encoding's frame.
+
+    Attributes:
+        encoding: The encoding whose queries follow.
+        vector: Its 2ⁿ amplitudes.
+        circuit: The user's own preparation, which is then used instead of the amplitudes.
+    """
+
+    encoding: Encoding
+    vector: np.ndarray
+    circuit: QuantumCircuit | None = None
+
+    @cached_property
+    def alone(self) -> Block:
+        """Prepares the state on the system qubits."""
+        if self.circuit is not None:
+            return self._framed(self.circuit.copy())
+        return self._from_vectors([self.vector])
+
+    def beside(self, reference: "State") -> Block:
+        """Prepare (|0⟩|reference⟩ + |1⟩|self⟩)/√2, with the new qubit after the system's."""
+        if self.circuit is None and reference.circuit is None:
+            return self._from_vectors([reference.vector, self.vector])
+        control = self.encoding.system_qubits
+        body = QuantumCircuit(control + 1)
+        body.h(control)
+        for value, state in enumerate((reference, self)):
+            own = prepare(state.vector) if state.circuit is None else state.circuit
+            gate = own.to_gate().control(1, ctrl_state=value, annotated=False)
+            body.append(gate, [control, *range(control)])
+        return self._framed(body)
+
+    def _from_vectors(self, vectors: list[np.ndarray]) -> Block:
+        frame = self.encoding.relabelling
+        if frame is None:
+            return self._framed(prepare(np.concatenate(vectors)))
+        relabelled = Statevectors().evolve(frame.definition, np.column_stack(vectors))
+        return Block("prepare", prepare(relabelled.T.ravel()))
+
+    def _framed(self, body: QuantumCircuit) -> Block:
+        if self.encoding.frame is not None:
+            body.append(self.encoding.frame, range(self.encoding.system_qubits))
+        return Block("prepare", body)

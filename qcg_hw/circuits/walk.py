@@ -1,0 +1,87 @@
+"""Circuits of the quantum walk, which applies Chebyshev polynomials without any phase factor.
+
+After j queries with reflections between them, the state is cos(jθ)|flag 0⟩ + sin(jθ)|flag 1⟩ for
+each eigenvalue cos θ of A′.
+"""
+
+from qiskit import QuantumCircuit
+
+from qcg_hw.circuits.block import Block
+from qcg_hw.circuits.encoding import Encoding
+from qcg_hw.circuits.states import State
+
+
+def moment_circuit(b: State, degree: int) -> QuantumCircuit:
+    """Build the circuit whose bits have the mean parity μ = ⟨b|T_degree(A′)|b⟩.
+
+    It takes half as many queries as the degree. For degree 2j the flag alone gives cos(2jθ). For
+    degree 2j + 1 a control skips the first query, and walks of j and j + 1 steps interfere.
+    """
+    encoding = b.encoding
+    odd = degree % 2
+    measured = range(encoding.flag, encoding.width + odd)
+    circuit = QuantumCircuit(measured.stop, len(measured), name=f"moment {degree}")
+    circuit.append(b.alone, range(encoding.system_qubits))
+    control = encoding.width if odd else None
+    if odd:
+        circuit.h(control)
+    encoding.append_queries(circuit, (degree + 1) // 2, lambda _: circuit.z(encoding.flag), control)
+    encoding.append_mark(circuit)
+    if odd:
+        circuit.h(control)
+    circuit.measure(measured, circuit.clbits)
+    return circuit
+
+
+def echo_circuit(b: State) -> QuantumCircuit:
+    """Build a query and its inverse: without noise the flag reads 0, whatever A and b are."""
+    encoding = b.encoding
+    circuit = QuantumCircuit(encoding.width, 1, name="echo")
+    circuit.append(b.alone, range(encoding.system_qubits))
+    encoding.append_queries(circuit, 2, lambda _: circuit.barrier())
+    encoding.append_mark(circuit)
+    circuit.measure(encoding.flag, 0)
+    return circuit
+
+
+def interference_circuit(
+    encoding: Encoding,
+    pair: Block,
+    degree: int,
+    *,
+    imaginary: bool = False,
+    finish: Block | None = None,
+    resolve: bool = True,
+) -> QuantumCircuit:
+    """Build the circuit that interferes v = T_degree(A′)|b⟩ with a known reference state r.
+
+    The test qubit controls only the reflections. Without them the queries cancel in pairs, so the
+    reference comes through unchanged. The classical bits are the test qubit, the system if it is
+    resolved, and the ancillas. With all ancillas 0, p(0, i) − p(1, i) = Re(r̄ᵢvᵢ).
+
+    Args:
+        encoding: The encoding.
+        pair: Prepares the reference and b, from `State.beside`.
+        degree: The degree of the polynomial.
+        imaginary: Whether to read Im(r̄ᵢvᵢ) instead.
+        finish: A controlled block encoding on (system, one ancilla, control), applied to v last.
+        resolve: Whether to measure the system. If not, p₀ − p₁ is Re⟨r|v⟩.
+    """
+    system, test = list(range(encoding.system_qubits)), encoding.width
+    extra = [test + 1] if finish else []
+    measured = [test, *(system if resolve else []), *encoding.ancillas, *extra]
+    name = f"{'amplitudes' if resolve else 'overlap'} {degree}{'i' if imaginary else ''}"
+    circuit = QuantumCircuit(test + 1 + len(extra), len(measured), name=name)
+    circuit.append(pair, [*system, test])
+    control = test if degree % 2 else None
+    encoding.append_queries(circuit, degree, lambda _: circuit.cz(test, encoding.flag), control)
+    # A frame that only renumbers the states is undone on the counts, for no gates.
+    if encoding.frame and (finish or (resolve and encoding.factorised)):
+        circuit.append(encoding.frame.adjoint, system)
+    if finish:
+        circuit.append(finish, [*system, *extra, test])
+    if imaginary:
+        circuit.sdg(test)
+    circuit.h(test)
+    circuit.measure(measured, circuit.clbits)
+    return circuit
