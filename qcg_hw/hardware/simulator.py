@@ -18,6 +18,7 @@ from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel
 
 from qcg_hw.errors import InputError
+from qcg_hw.hardware.lattice import patch
 
 MAX_NOISY_QUBITS = 12
 """The widest entangled circuit that a fake simulates; its density matrix takes 268 MB."""
@@ -154,7 +155,8 @@ class PublishedNoise:
 
     def _simulator(self, qubits: tuple[int, ...]) -> AerSimulator:
         if qubits not in self._simulators:
-            noise = NoiseModel.from_backend(_Patch(self._target, qubits), readout_error=False)
+            described = _Described(patch(self._target, qubits))
+            noise = NoiseModel.from_backend(described, readout_error=False)
             self._simulators[qubits] = AerSimulator(method="density_matrix", noise_model=noise)
         return self._simulators[qubits]
 
@@ -173,37 +175,12 @@ def _groups(circuit: QuantumCircuit) -> list[tuple[int, ...]]:
     return sorted(tuple(sorted(g)) for g in rx.connected_components(graph) if g & measured)
 
 
-class _Patch(BackendV2):
-    """Some qubits of a target, renumbered from 0, in the form that `NoiseModel` reads."""
+class _Described(BackendV2):
+    """A target in the form that `NoiseModel` reads."""
 
-    def __init__(self, whole: Target, qubits: Sequence[int]) -> None:
+    def __init__(self, target: Target) -> None:
         super().__init__()
-        local = {qubit: i for i, qubit in enumerate(qubits)}
-        known = whole.qubit_properties
-        self._target = Target(
-            num_qubits=len(qubits),
-            dt=whole.dt,
-            qubit_properties=[known[q] for q in qubits] if known else None,
-        )
-        for name in whole.operation_names:
-            properties = {
-                tuple(local[q] for q in qargs): values
-                for qargs, values in whole[name].items()
-                if qargs is not None and all(q in local for q in qargs)
-            }
-            if properties and name in (
-                "rz",
-                "sx",
-                "x",
-                "cx",
-                "cz",
-                "ecr",
-                "u1",
-                "u2",
-                "u3",
-                "delay",
-            ):
-                self._target.add_instruction(whole.operation_from_name(name), properties)
+        self._target = target
 
     @property
     def target(self) -> Target:
@@ -218,4 +195,4 @@ class _Patch(BackendV2):
         return AerSimulator().options
 
     def run(self, run_input: Any, **options: Any) -> JobV1:
-        raise NotImplementedError("a patch only describes qubits")
+        raise NotImplementedError("this backend only describes qubits")

@@ -1,0 +1,131 @@
+"""Routing with the fewest two-qubit gates, for circuits of a few qubits.
+
+Dynamic programming over every assignment of qubits to places finds the best first layout and the
+best swaps for the given order of gates. Unlike Sabre, it knows that a swap next to a CX on the
+same pair costs one more CX and not three, and that a CX can bridge one qubit for four.
+"""
+
+from functools import cache
+from itertools import permutations
+
+import numpy as np
+from qiskit import QuantumCircuit
+
+Edges = tuple[tuple[int, int], ...]
+
+MAX_QUBITS = 8
+"""The table has a row for each of the 8! layouts; a ninth qubit would make it too slow."""
+
+_SWAP, _BRIDGE, _MERGED_SWAP = 3, 4, 2
+_NEVER = 30_000
+
+
+class _Layouts:
+    """All layouts on one coupling graph, and how swaps lead from one to another."""
+
+    def __init__(self, width: int, edges: Edges) -> None:
+        self.edges = edges
+        self.place = np.array(list(permutations(range(width))), dtype=np.int8)
+        weights = width ** np.arange(width)[::-1]
+        codes = self.place @ weights
+        self.after = np.empty((len(edges), len(codes)), dtype=np.intp)
+        self.edge_at = np.full((width, width), -1)
+        for index, (a, b) in enumerate(edges):
+            exchange = np.arange(width)
+            exchange[[a, b]] = b, a
+            self.after[index] = np.searchsorted(codes, exchange[self.place] @ weights)
+            self.edge_at[a, b] = self.edge_at[b, a] = index
+        self.linked = self.edge_at >= 0
+        self._price = np.where(self.linked, 1, np.where(self.linked @ self.linked, _BRIDGE, _NEVER))
+        self._pairs: dict[tuple[int, int], tuple[np.ndarray, np.ndarray, np.ndarray]] = {}
+
+    def pair(self, a: int, b: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """A CX's price in each layout, the layouts where a and b touch, and those swapped."""
+        if (a, b) not in self._pairs:
+            here = self.place[:, a], self.place[:, b]
+            touching = np.flatnonzero(self.linked[here])
+            swapped = self.after[self.edge_at[here][touching], touching]
+            self._pairs[a, b] = self._price[here].astype(np.int16), touching, swapped
+        return self._pairs[a, b]
+
+    def advance(self, cost: np.ndarray, a: int, b: int) -> tuple[np.ndarray, np.ndarray]:
+        """Return each layout's cost after any swaps, and after the CX on a and b as well."""
+        ready = cost - cost.min()
+        # Layouts that are more than two swaps dearer than the best never win, so few passes do.
+        for _ in range(2):
+            for after in self.after:
+                ready = np.minimum(ready, ready[after] + _SWAP)
+        price, touching, swapped = self.pair(a, b)
+        done = np.minimum(ready, _NEVER - price) + price
+        done[swapped] = np.minimum(done[swapped], ready[touching] + _MERGED_SWAP)
+        return ready, done
+
+
+_layouts = cache(_Layouts)
+
+
+def route(circuit: QuantumCircuit, edges: Edges) -> QuantumCircuit:
+    """Route a circuit of CX, one-qubit gates and measurements on a graph of as many qubits.
+
+    The circuit must start from the all-zero state, since the first layout is not returned.
+    """
+    layouts = _layouts(circuit.num_qubits, edges)
+    index = {qubit: i for i, qubit in enumerate(circuit.qubits)}
+    steps = [(step, [index[q] for q in step.qubits]) for step in circuit.data]
+    pairs = [wires for step, wires in steps if step.name == "cx"]
+    first, moves = _search(layouts, pairs)
+
+    routed = QuantumCircuit(circuit.num_qubits, circuit.num_clbits)
+    place = layouts.place[first].tolist()
+
+    def exchange(a: int, b: int) -> None:
+        place[:] = [b if p == a else a if p == b else p for p in place]
+
+    pending = iter(moves)
+    measurements = []
+    for step, wires in steps:
+        if step.name == "measure":
+            measurements.append((wires[0], circuit.find_bit(step.clbits[0]).index))
+        elif step.name != "cx":
+            routed.append(step.operation, [place[w] for w in wires], copy=False)
+        else:
+            swaps, merged = next(pending)
+            for edge in swaps:
+                routed.swap(*edges[edge])
+                exchange(*edges[edge])
+            control, target = place[wires[0]], place[wires[1]]
+            if merged:
+                routed.cx([target, control], [control, target])
+                exchange(control, target)
+            elif layouts.linked[control, target]:
+                routed.cx(control, target)
+            else:
+                middle = int(np.argmax(layouts.linked[control] & layouts.linked[target]))
+                routed.cx([control, middle] * 2, [middle, target] * 2)
+    for wire, clbit in measurements:
+        routed.measure(place[wire], clbit)
+    return routed
+
+
+def _search(layouts: _Layouts, pairs: list[list[int]]) -> tuple[int, list[tuple[list[int], bool]]]:
+    """Return the first layout, and for each CX the swaps before it and whether one merges in."""
+    cost = np.zeros(len(layouts.place), dtype=np.int16)
+    table = []
+    for a, b in pairs:
+        ready, done = layouts.advance(cost, a, b)
+        table.append((cost - cost.min(), ready, done))
+        cost = done
+
+    layout = int(cost.argmin())
+    moves = []
+    for (a, b), (before, ready, done) in zip(pairs[::-1], table[::-1], strict=True):
+        merged = int(ready[layout]) + int(layouts.pair(a, b)[0][layout]) != done[layout]
+        if merged:
+            edge = layouts.edge_at[layouts.place[layout, a], layouts.place[layout, b]]
+            layout = layouts.after[edge, layout]
+        swaps = []
+        while ready[layout] < before[layout]:
+            swaps.append(int(ready[layouts.after[:, layout]].argmin()))
+            layout = layouts.after[swaps[-1], layout]
+        moves.append((swaps[::-1], merged))
+    return layout, moves[::-1]
