@@ -10,6 +10,7 @@ from qiskit.circuit import Parameter
 from qiskit.primitives import PrimitiveResult
 
 from qcg_hw.errors import BackendError
+from qcg_hw.hardware.device import Device
 from qcg_hw.hardware.executor import Counts, Task
 
 MAX_EXECUTIONS = 10_000_000
@@ -18,8 +19,13 @@ MAX_EXECUTIONS = 10_000_000
 MAX_INSTRUCTIONS = 26_800_000
 """IBM's limit on the control instructions that one job sends to one qubit."""
 
+MAX_SECONDS = 3 * 3600
+"""IBM's limit on the QPU time of one job."""
+
 _INSTRUCTION_COST = {"rz": 1, "delay": 1, "sx": 2, "x": 2, "measure": 10, "barrier": 0}
 _TWO_QUBIT_COST = 5
+# Twirling puts rz·sx·rz·sx·rz before each layer, and decoupling up to 17 into each pause.
+_SUPPRESSION_COST = 7 + 17
 _ROWS_PER_TASK = 6
 
 
@@ -51,12 +57,15 @@ def pack(
     tasks: Sequence[Task], *, twirls: int = 1, max_executions: int = MAX_EXECUTIONS
 ) -> list[Job]:
     """Fit the tasks into as few jobs as the limits allow, never exceeding their total shots."""
-    wanted = np.array([task.shots for task in tasks])
+    if not tasks:
+        return []
+    wanted = np.array([max(task.shots, 1) for task in tasks])
     total = int(wanted.sum())
     equal = wanted.min() == wanted.max()
     unit = int(wanted[0]) if equal else max(1, total // (_ROWS_PER_TASK * len(tasks)))
     unit //= -(-unit // max_executions)
-    twirls = min(twirls, unit)
+    # Few shots get fewer twirls, so that rounding down to a multiple loses under a tenth of them.
+    twirls = next(n for n in range(min(twirls, unit), 0, -1) if 10 * (unit % n) < unit)
     unit -= unit % twirls
 
     # Every task gets one row; each further row goes to the task that is shortest of its wish.
@@ -78,10 +87,22 @@ def pack(
     return [Job(unit, tuple(job.items()), twirls) for job in jobs]
 
 
+def pack_for(device: Device, tasks: Sequence[Task], twirls: int) -> list[Job]:
+    """Pack the tasks so that no job nears the time limit either. 0 twirls means none."""
+    slowest = device.shot_overhead + max((task.program.seconds for task in tasks), default=0.0)
+    in_time = int(0.8 * MAX_SECONDS / slowest) if slowest else MAX_EXECUTIONS
+    return pack(tasks, twirls=twirls or 1, max_executions=max(1, min(MAX_EXECUTIONS, in_time)))
+
+
+def tasks_of(job: Job, tasks: Sequence[Task]) -> list[Task]:
+    """The tasks of a job, with the shots that it gives them."""
+    return [Task(tasks[i].program, tasks[i].values, rows * job.shots) for i, rows in job.rows]
+
+
 def _instructions(circuit: QuantumCircuit) -> int:
     """Bound the control instructions of the busiest qubit by those of all qubits."""
     return sum(
-        count * _INSTRUCTION_COST.get(name, _TWO_QUBIT_COST)
+        count * _INSTRUCTION_COST.get(name, _TWO_QUBIT_COST + _SUPPRESSION_COST)
         for name, count in circuit.count_ops().items()
     )
 
@@ -106,8 +127,7 @@ def unpack(job: Job, result: PrimitiveResult) -> list[Counts]:
     """Return the counts of each PUB, summed over its rows."""
     if len(result) != len(job.rows):
         raise BackendError(
-            f"The backend returned {len(result)} results for {len(job.rows)} circuits. "
-            "Run again; if it happens twice, try another backend."
+            f"The backend returned {len(result)} results for {len(job.rows)} circuits."
         )
     return [_tally(next(iter(pub.data.values())).array) for pub in result]
 

@@ -208,8 +208,9 @@ def _advice(versions: dict[str, str]) -> str:
 def require_time(estimate: float, spent: float, cap: float | None) -> None:
     """Refuse work whose estimated QPU time would pass the cap."""
     if cap is not None and spent + estimate > cap:
+        left = max(cap - spent, 0)
         raise BackendError(
-            f"The next circuits need about {estimate:.1f} QPU seconds, and {max(cap - spent, 0):.1f}"
-            f" of the {cap:g} allowed are left, so they were not submitted. Raise max_qpu_seconds "
+            f"The next circuits need about {estimate:.1f} QPU seconds, and {left:.1f} of the "
+            f"{cap:g} allowed are left, so they were not submitted. Raise max_qpu_seconds "
             "(--max-qpu-seconds) to go on."
         )

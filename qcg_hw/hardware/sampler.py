@@ -4,14 +4,16 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from qiskit import QuantumCircuit
 from qiskit.providers import BackendV2
 from qiskit_ibm_runtime.executor_sampler import Sampler
 from qiskit_ibm_runtime.utils import validate_isa_circuits
 
-from qcg_hw.errors import BackendError
+from qcg_hw.errors import BackendError, QcgError
 from qcg_hw.hardware import jobs
 from qcg_hw.hardware.device import Device
-from qcg_hw.hardware.executor import Outcome, Task
+from qcg_hw.hardware.executor import Counts, Outcome, Task
+from qcg_hw.hardware.simulator import Simulator
 
 
 @dataclass(frozen=True)
@@ -33,16 +35,18 @@ def validate(tasks: Sequence[Task], device: Device) -> None:
     The Sampler checks none of this, and a fake would run a gate on uncoupled qubits without noise.
     """
     try:
-        validate_isa_circuits([task.program.circuit for task in tasks], device.target)
+        circuits = {id(task.program.circuit): task.program.circuit for task in tasks}
+        validate_isa_circuits(list(circuits.values()), device.target)
     except Exception as error:
-        raise BackendError(f"A circuit does not fit {device.name}: {error}") from error
+        reason = str(getattr(error, "message", error)).split(" Circuits that do not match")[0]
+        raise BackendError(f"A circuit does not fit {device.name}: {reason}") from error
     broken = {frozenset(edge) for edge in device.faulty_edges}
     for program in (task.program for task in tasks):
         qubits = set(program.measured).union(*program.edges)
         if qubits & device.faulty_qubits or broken & {frozenset(e) for e in program.edges}:
             raise BackendError(
                 f"{device.name} marks a qubit or coupling among {sorted(qubits)} as faulty. "
-                "Start a new run, which will avoid it."
+                "A new run will avoid it."
             )
 
 
@@ -50,7 +54,13 @@ def submit(
     mode: Any, job: jobs.Job, tasks: Sequence[Task], suppression: Suppression, **options: Any
 ) -> Any:
     """Send one job to a backend, Batch or Session, and return the Runtime's handle of it."""
+    pubs = jobs.pubs(job, tasks)
     if suppression.twirls:
+        # Twirling moves gates into layers, where the old schedule's delays only add idle time.
+        # A device schedules the result, and so does decoupling; a simulator on its own does not,
+        # and would see no idle noise at all.
+        if suppression.decoupling != "off" or not isinstance(mode, Simulator):
+            pubs = [(_without_delays(circuit), values) for circuit, values in pubs]
         # Readout is left untwirled, so that M3's calibration describes it.
         options["twirling"] = {
             "enable_gates": True,
@@ -59,8 +69,21 @@ def submit(
             "shots_per_randomization": job.shots // job.randomizations,
         }
     if suppression.decoupling != "off":
-        options["dynamical_decoupling"] = {"enable": True, "sequence_type": suppression.decoupling}
-    return Sampler(mode=mode, options=options).run(jobs.pubs(job, tasks), shots=job.shots)
+        options["dynamical_decoupling"] = {
+            "enable": True,
+            "sequence_type": suppression.decoupling,
+            # A qubit still in |0> has nothing to lose, and most of a device is never used.
+            "skip_reset_qubits": True,
+        }
+    return Sampler(mode=mode, options=options).run(pubs, shots=job.shots)
+
+
+def _without_delays(circuit: QuantumCircuit) -> QuantumCircuit:
+    bare = circuit.copy_empty_like()
+    for step in circuit.data:
+        if step.name != "delay":
+            bare.append(step, copy=False)
+    return bare
 
 
 class LocalExecutor:
@@ -74,13 +97,10 @@ class LocalExecutor:
     def run(self, tasks: Sequence[Task]) -> Outcome:
         """Run the tasks in the jobs that a device would get."""
         validate(tasks, self._device)
-        packed = jobs.pack(tasks, twirls=self._suppression.twirls or 1)
+        packed = jobs.pack_for(self._device, tasks, self._suppression.twirls)
         try:
-            results = [
-                jobs.unpack(job, submit(self._simulator, job, tasks, self._suppression).result())
-                for job in packed
-            ]
-        except BackendError:
+            results = [self._run(job, tasks) for job in packed]
+        except QcgError:
             raise
         except Exception as error:
             raise BackendError(f"The simulation of {self._device.name} failed: {error}") from error
@@ -88,3 +108,11 @@ class LocalExecutor:
         shots = [int(sum(c.values())) for c in counts]
         ran = [Task(t.program, t.values, n) for t, n in zip(tasks, shots, strict=True)]
         return Outcome(counts, shots, len(packed), self._device.qpu_seconds(ran, len(packed)))
+
+    def _run(self, job: jobs.Job, tasks: Sequence[Task]) -> list[Counts]:
+        options = {}
+        if self._suppression.twirls and isinstance(self._simulator, Simulator):
+            # Local mode draws its twirls from this seed, and from fresh entropy without one.
+            options["simulator"] = {"seed_simulator": int(self._simulator.rng.integers(2**31))}
+        handle = submit(self._simulator, job, tasks, self._suppression, **options)
+        return jobs.unpack(job, handle.result())

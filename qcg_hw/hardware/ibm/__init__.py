@@ -1,0 +1,1 @@
+"""IBM Quantum accounts and devices, through the Qiskit Runtime client."""

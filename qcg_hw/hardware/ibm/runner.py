@@ -1,0 +1,247 @@
+"""Gets the jobs of a call run on a device: each once, whatever is interrupted and when."""
+
+import json
+import secrets
+from collections.abc import Callable, Sequence
+from dataclasses import asdict, dataclass
+from functools import cached_property
+
+from qcg_hw.errors import BackendError
+from qcg_hw.hardware import jobs, sampler
+from qcg_hw.hardware.access import Access
+from qcg_hw.hardware.device import Device
+from qcg_hw.hardware.executor import Outcome, Task
+from qcg_hw.hardware.ibm.clock import RateLimit
+from qcg_hw.hardware.ibm.modes import Modes
+from qcg_hw.hardware.ibm.remote import Remote
+from qcg_hw.hardware.ibm.tracker import Tracker
+from qcg_hw.hardware.journal import Attempt, Call, Order, require_time
+from qcg_hw.hardware.run_directory import RunDirectory
+from qcg_hw.hardware.storage import checksum
+
+MAX_FAILURES = 3
+"""How often a job may fail before the run stops."""
+
+_JOBS_IN_FLIGHT = 3
+_LISTING_LAG_SECONDS = 10
+_STALE_SECONDS = 600
+
+
+@dataclass(frozen=True)
+class _Work:
+    """A call in progress; see `Runner.complete`."""
+
+    call: Call
+    tasks: Sequence[Task]
+    spent: float
+    save: Callable[[], None]
+
+
+class DeviceRunner:
+    """Runs calls on an IBM device. It signs in only when it is given one."""
+
+    def __init__(
+        self,
+        reach: Callable[[], Remote],
+        device: Device,
+        access: Access,
+        directory: RunDirectory | None,
+    ) -> None:
+        self._reach = reach
+        self._device = self._live = device
+        self._cap = access.max_qpu_seconds
+        self._mode = access.mode
+        self._suppression = access.suppression(simulated=False)
+        self._directory = directory
+        self._run_id = directory.run_id if directory else secrets.token_hex(8)
+        self._modes: Modes | None = None
+        self._described: float | None = None
+
+    @cached_property
+    def _remote(self) -> Remote:
+        return self._reach()
+
+    @cached_property
+    def _tracker(self) -> Tracker:
+        return Tracker(self._remote)
+
+    @cached_property
+    def _rate(self) -> RateLimit:
+        return RateLimit(self._remote.line.clock)
+
+    def _open_modes(self) -> Modes:
+        if self._modes is None:
+            self._modes = Modes(self._remote, self._mode, self._directory)
+            # A killed process leaves its session open, and an open session is billed.
+            self._modes.close()
+        return self._modes
+
+    def close(self) -> None:
+        """Close the batch or session, if one was opened."""
+        if self._modes is not None:
+            self._modes.close()
+
+    def complete(
+        self, call: Call, tasks: Sequence[Task], spent: float, save: Callable[[], None]
+    ) -> Outcome:
+        """Finish a new or interrupted call."""
+        work = _Work(call, tasks, spent, save)
+        modes = self._open_modes()
+        if not call.orders:
+            sampler.validate(tasks, self._device)
+            packed = jobs.pack_for(self._device, tasks, self._suppression.twirls)
+            call.orders = [Order(job) for job in packed]
+            # Part of a call is of no use, so all of it must fit.
+            require_time(sum(self._estimate(work, o) for o in call.orders), spent, self._cap)
+
+        # Under a cap jobs go one by one, so that each can be given all the time that is left.
+        ahead = _JOBS_IN_FLIGHT if self._cap is None else 1
+        for index, order in enumerate(call.orders):
+            for upcoming in call.orders[index : index + ahead]:
+                self._place(work, upcoming)
+            self._finish(work, order)
+
+        results = [order.counts or [] for order in call.orders]
+        counts = jobs.gather(tasks, [order.job for order in call.orders], results)
+        billed = sum(attempt.qpu_seconds or 0.0 for attempt in call.attempts)
+        return Outcome(
+            counts,
+            shots=[int(sum(one.values())) for one in counts],
+            jobs=len(call.attempts),
+            qpu_seconds=max(billed, modes.session_seconds() - spent),
+        )
+
+    def _finish(self, work: _Work, order: Order) -> None:
+        failures = 0
+        while order.counts is None:
+            attempt = self._place(work, order)
+            job_id = str(attempt.job_id)
+            # A session is billed while it waits for us, so it is polled eagerly.
+            self._tracker.wait(job_id, longest_pause=1 if self._mode == "session" else 30)
+            state, result = self._tracker.result(job_id)
+            self._cancel_duplicates(order, attempt, self._tracker.tagged(attempt.tag))
+            if not isinstance(result, str):
+                order.counts = jobs.unpack(order.job, result)
+            attempt.state = state
+            work.save()
+            if order.counts is None:
+                self._settle(work, order)
+                failures += 1
+                if state != "failed" or failures == MAX_FAILURES:
+                    times = f", as did {failures - 1} before it" if failures > 1 else ""
+                    raise BackendError(f"Job {job_id} {result}{times}. Resuming submits it anew.")
+                self._remote.line.tell(f"Job {job_id} {result}. Retrying it.")
+        self._settle(work, order)
+
+    def _place(self, work: _Work, order: Order) -> Attempt:
+        """Return the order's live or successful attempt, submitting one if there is none."""
+        live = [a for a in order.attempts if a.state in ("sending", "queued", "done")]
+        attempt = live[0] if live else Attempt(self._tag(work.call, order))
+        if attempt.state != "sending":
+            return attempt
+
+        found = self._tracker.tagged(attempt.tag)
+        if live and not found and attempt.job_id is None:
+            # The last process may have died with its request on the way.
+            self._remote.line.clock.sleep(_LISTING_LAG_SECONDS)
+            found = self._tracker.tagged(attempt.tag)
+        if not found and attempt.job_id is None:
+            self._submit(work, order, attempt)
+            found = self._tracker.tagged(attempt.tag)
+        elif not live:
+            order.attempts.append(attempt)
+
+        if attempt.job_id is not None and attempt.job_id not in found:
+            found.append(attempt.job_id)
+        attempt.job_id, attempt.state = self._tracker.furthest(found), "queued"
+        self._cancel_duplicates(order, attempt, found)
+        work.save()
+        return attempt
+
+    def _submit(self, work: _Work, order: Order, attempt: Attempt) -> None:
+        self._rate.wait()
+        seconds_left = self._clear(work, order)
+        options: dict = {"environment": {"job_tags": [f"qcg-hw-{self._run_id}", attempt.tag]}}
+        if seconds_left is not None:
+            options["max_execution_time"] = min(int(seconds_left), jobs.MAX_SECONDS)
+        if attempt not in order.attempts:
+            order.attempts.append(attempt)
+        work.save()
+        destination = self._open_modes().destination(seconds_left)
+        tried = False
+
+        def send() -> str:
+            nonlocal tried
+            # A request that failed for us may have made a job all the same.
+            if tried and (found := self._tracker.tagged(attempt.tag)):
+                return found[0]
+            tried = True
+            self._rate.wait()
+            try:
+                job = sampler.submit(
+                    destination, order.job, work.tasks, self._suppression, **options
+                )
+            finally:
+                self._rate.count()
+            return self._tracker.follow(job)
+
+        purpose = f"submit a job to {self._device.name}"
+        attempt.job_id = self._remote.line.call(purpose, send, repeatable=False)
+        work.save()
+
+    def _clear(self, work: _Work, order: Order) -> float | None:
+        """Check all that could waste a job, and return the seconds left under the cap."""
+        self._tracker.await_device()
+        now = self._remote.line.clock.now()
+        if self._described is None or now - self._described > _STALE_SECONDS:
+            self._live = self._remote.describe(refresh=self._described is not None)
+            self._described = now
+        sampler.validate([work.tasks[index] for index, _ in order.job.rows], self._live)
+        estimate = self._estimate(work, order)
+        self._remote.require_quota(estimate)
+        if self._cap is None:
+            return None
+        self._settle(work, order)
+        spent = work.spent + sum(
+            self._estimate(work, other) if attempt.state == "queued" else attempt.qpu_seconds or 0.0
+            for other in work.call.orders
+            for attempt in other.attempts
+        )
+        spent = max(spent, self._open_modes().session_seconds())
+        # IBM takes the limit in whole seconds, and stops a job that reaches it.
+        require_time(estimate, self._cap - int(self._cap - spent), self._cap)
+        return self._cap - spent
+
+    def _cancel_duplicates(self, order: Order, kept: Attempt, job_ids: list[str]) -> None:
+        """Cancel the copies that the client makes when it repeats a request by itself."""
+        for job_id in job_ids:
+            if all(job_id != attempt.job_id for attempt in order.attempts):
+                self._tracker.cancel(job_id)
+                order.attempts.append(Attempt(kept.tag, job_id, "duplicate"))
+                self._remote.line.tell(f"Job {job_id} duplicates {kept.job_id}; cancelling it.")
+
+    def _settle(self, work: _Work, order: Order) -> None:
+        """Record the bill of every attempt that has ended."""
+        estimate = self._estimate(work, order)
+        for attempt in order.attempts:
+            if attempt.qpu_seconds is not None or attempt.state in ("sending", "queued"):
+                continue
+            attempt.qpu_seconds = self._tracker.billed(str(attempt.job_id), estimate)
+            if attempt.state != "done" and attempt.qpu_seconds:
+                share = min(1.0, attempt.qpu_seconds / estimate)
+                attempt.lost_shots = round(share * order.job.executions)
+                self._remote.line.tell(
+                    f"Job {attempt.job_id} gave no counts and was billed {attempt.qpu_seconds:g} s,"
+                    f" about {attempt.lost_shots} shots."
+                )
+            work.save()
+
+    def _estimate(self, work: _Work, order: Order) -> float:
+        return self._device.qpu_seconds(jobs.tasks_of(order.job, work.tasks))
+
+    def _tag(self, call: Call, order: Order) -> str:
+        """Name an attempt by its place and content, so that even a lost record finds its job."""
+        index = next(i for i, other in enumerate(call.orders) if other is order)
+        tries = sum(attempt.state != "duplicate" for attempt in order.attempts)
+        place = [self._run_id, call.number, index, tries]
+        return "qcg-" + checksum(json.dumps([place, call.tasks, asdict(order.job)]).encode())[:20]
