@@ -1,0 +1,128 @@
+"""The quantum computer behind the server: a fake's JSON files, and Aer."""
+
+import hashlib
+import json
+from dataclasses import dataclass, field
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+from ibm_quantum_schemas.common import CompressedTensorModel
+from ibm_quantum_schemas.executor.version_2_0 import ParamsModel, QuantumProgramResultModel
+from qiskit_ibm_runtime.fake_provider.executor.broadcast_sample import broadcast_sample
+from qiskit_ibm_runtime.quantum_program.params_converters import QUANTUM_PROGRAM_PARAMS_CONVERTERS
+from qiskit_ibm_runtime.utils import validate_isa_circuits
+
+from qcg_hw.hardware.fakes import fake_backend
+from qcg_hw.hardware.simulator import PublishedNoise
+
+
+@cache
+def _noise(fake):
+    return PublishedNoise(fake_backend(fake).target)
+
+
+@dataclass
+class Machine:
+    """A device. Tests may change any field, and edit `properties` to recalibrate it.
+
+    Jobs always run under the fake's own noise, whatever is published.
+    """
+
+    name: str
+    fake: str
+    status: str = "active"
+    operational: bool = True
+    pending_jobs: int = 0
+    configuration: dict = field(init=False, repr=False)
+    properties: dict = field(init=False, repr=False)
+
+    def __post_init__(self):
+        fake = fake_backend(self.fake)
+        self.configuration, self.properties = (
+            {**json.loads(Path(fake.dirname, file).read_bytes()), "backend_name": self.name}
+            for file in (fake.conf_filename, fake.props_filename)
+        )
+
+
+class Payload:
+    """The decoded input of a job.
+
+    Attributes:
+        items: The client's program items, each with its `circuit`.
+        shots: The shots of the whole job.
+        digest: A hash of the gates, angles and shots: all that the results depend on.
+        seconds: What running it is billed.
+    """
+
+    def __init__(self, params, machine):
+        self._model = ParamsModel.model_validate(params)
+        program, _ = QUANTUM_PROGRAM_PARAMS_CONVERTERS["v2.0"].decoder(self._model)
+        self._fake = machine.fake
+        self._shots_per_row = program.shots
+        self.items = program.items
+        target = fake_backend(machine.fake).target
+        validate_isa_circuits([item.circuit for item in self.items], target)
+
+        self.shots, self.seconds = 0, 2.0
+        pause = machine.configuration.get("default_rep_delay", 250) * 1e-6
+        digest = hashlib.sha256()
+        for item in self.items:
+            shots = program.shots * int(np.prod(item.shape))
+            self.shots += shots
+            self.seconds += shots * (pause + item.circuit.estimate_duration(target))
+            digest.update(repr((shots, tuple(item.shape), _gates(item.circuit))).encode())
+            # Rounded, since the last bits of an angle may differ between two processes.
+            digest.update((np.round(_angles(item), 9) + 0.0).tobytes())
+        self.digest = digest.hexdigest()
+
+    def run(self):
+        """Execute the job, and return the body of its result."""
+        rng = np.random.default_rng(int(self.digest, 16))
+        sent = self._model.quantum_program
+        result = QuantumProgramResultModel(
+            data=[{"results": self._run_item(item, rng), "metadata": {}} for item in self.items],
+            metadata={"chunk_timing": []},
+            passthrough_data=sent.passthrough_data,
+            semantic_role=sent.semantic_role,
+        )
+        return result.model_dump_json()
+
+    def _run_item(self, item, rng):
+        circuit, shape = item.circuit, tuple(item.shape)
+        if hasattr(item, "samplex"):
+            item.samplex.finalize()
+            data = broadcast_sample(item.samplex, item.samplex_arguments, shape, rng)
+            values = data.pop("parameter_values")
+        else:
+            data, values = {}, item.circuit_arguments
+        rows = np.asarray(values, dtype=float).reshape(int(np.prod(shape)), -1)
+        bound, outcomes = {}, []
+        for row in map(tuple, rows):
+            if row not in bound:
+                bound[row] = circuit.assign_parameters(row)
+            outcomes += _noise(self._fake)(bound[row], self._shots_per_row, rng)
+        distinct, index = np.unique(outcomes, return_inverse=True)
+        width = circuit.num_clbits
+        bits = np.array([[int(o, 16) >> i & 1 for i in range(width)] for o in distinct], bool)
+        data[circuit.cregs[0].name] = bits[index].reshape(*shape, self._shots_per_row, width)
+        return {name: CompressedTensorModel.from_numpy(array) for name, array in data.items()}
+
+
+def _gates(circuit):
+    """List each qubit's gates, as the order between qubits and parameter names are arbitrary."""
+    wires = {}
+    for step in circuit.data:
+        qubits = [circuit.find_bit(q).index for q in step.qubits]
+        clbits = [circuit.find_bit(c).index for c in step.clbits]
+        angles = [None if hasattr(p, "parameters") else round(p, 9) + 0.0 for p in step.params]
+        if step.name != "barrier":
+            for qubit in qubits:
+                wires.setdefault(qubit, []).append((step.name, qubits, clbits, angles))
+    return sorted(wires.items())
+
+
+def _angles(item):
+    if hasattr(item, "samplex"):
+        return np.asarray(dict(item.samplex_arguments).get("parameter_values", []), dtype=float)
+    return np.asarray(item.circuit_arguments, dtype=float)
