@@ -1,0 +1,3 @@
+from tests.loopback import ibm
+
+__all__ = ["ibm"]
