@@ -1,4 +1,4 @@
-"""One-ancilla dilations of small matrices: the tightest interval, from a classical factorisation."""
+"""One-ancilla dilations of small matrices: the tightest interval, from a factorisation."""
 
 import numpy as np
 from qiskit import QuantumCircuit
@@ -27,7 +27,7 @@ def diagonal_encoding(diagonal: np.ndarray) -> Encoding:
 
 def contraction(values: np.ndarray, controlled: bool) -> QuantumCircuit:
     """Encode diag(values), with entries in [−1, 1], on (system, ancilla, control if any)."""
-    qubits = _qubits(len(values))
+    qubits = qubits_for(len(values))
     angles = np.full(2**qubits, np.nan)
     angles[: len(values)] = 2 * np.arccos(np.clip(values, -1, 1))
     circuit = QuantumCircuit(qubits + 1 + controlled)
@@ -45,7 +45,7 @@ def general_contraction(matrix: np.ndarray, controlled: bool) -> QuantumCircuit:
     """Encode any square matrix of norm at most 1 on (system, ancilla, control if any)."""
     left, values, right = np.linalg.svd(matrix)
     middle = contraction(values, controlled)
-    qubits = _qubits(len(values))
+    qubits = qubits_for(len(values))
     circuit = middle.copy_empty_like()
     circuit.compose(_unitary(right), range(qubits), inplace=True)
     circuit.compose(middle, inplace=True)
@@ -66,7 +66,7 @@ def _dilation(name: str, eigenvalues: np.ndarray, frame: Block | None) -> Encodi
     return Encoding(
         name=name,
         interval=(lo, hi),
-        system_qubits=_qubits(len(values)),
+        system_qubits=qubits_for(len(values)),
         query=Block("query", contraction(values, controlled=False)),
         make_controlled=lambda: contraction(values, controlled=True),
         frame=frame,
@@ -74,17 +74,18 @@ def _dilation(name: str, eigenvalues: np.ndarray, frame: Block | None) -> Encodi
     )
 
 
-def _qubits(size: int) -> int:
+def qubits_for(size: int) -> int:
+    """Return the size of the register that holds so many entries."""
     return max(1, (size - 1).bit_length())
 
 
 def _embedded(unitary: np.ndarray) -> np.ndarray:
-    full = np.eye(2 ** _qubits(len(unitary)), dtype=complex)
+    full = np.eye(2 ** qubits_for(len(unitary)), dtype=complex)
     full[: len(unitary), : len(unitary)] = unitary
     return full
 
 
 def _unitary(matrix: np.ndarray) -> QuantumCircuit:
-    circuit = QuantumCircuit(_qubits(len(matrix)))
+    circuit = QuantumCircuit(qubits_for(len(matrix)))
     circuit.unitary(_embedded(matrix), circuit.qubits)
     return circuit

@@ -26,6 +26,11 @@ def normalisation(p: Chebyshev) -> float:
     return 2 * HEADROOM * maximum(p) or 1.0
 
 
+def transform_scale(p: Chebyshev) -> float:
+    """Return what `transform` divides by: half as much if P⁺ is even or odd."""
+    return normalisation(p) / (1 if _lacks_parity(p) else 2)
+
+
 def transform(encoding: Encoding, p: Chebyshev) -> tuple[QuantumCircuit, float]:
     """Build the block encoding of P(A), in the encoding's frame.
 
@@ -34,12 +39,11 @@ def transform(encoding: Encoding, p: Chebyshev) -> tuple[QuantumCircuit, float]:
         qubit; and the number that its block must be multiplied by to give P(A).
     """
     p = p.trim()
-    degree, sign = p.degree(), encoding.width
-    if p.coef[1 - degree % 2 :: 2].any():
-        scale, selectors, angles = normalisation(p), [sign + 1], rotation_angles([p], degree)
+    degree, sign, scale = p.degree(), encoding.width, transform_scale(p)
+    if _lacks_parity(p):
+        selectors, angles = [sign + 1], rotation_angles([p], degree)
     else:
-        scale, selectors = normalisation(p) / 2, []
-        angles = -2 * phase_factors(p.coef / scale, degree)
+        selectors, angles = [], -2 * phase_factors((p / scale).coef, degree)
     circuit = QuantumCircuit(sign + 1 + len(selectors))
     _append_sequence(circuit, encoding, degree, selectors, angles)
     return circuit, scale
@@ -66,13 +70,17 @@ def rotation_angles(polynomials: Sequence[Chebyshev], degree: int) -> np.ndarray
     """Return the rz angles that give one or two polynomials, layer by layer."""
     phases = np.zeros((degree, 2, len(polynomials)))
     for branch, p in enumerate(polynomials):
-        scaled = 2 * p.coef / normalisation(p)
+        scaled = (2 * p / normalisation(p)).coef
         # A layer ends one CX early, which flips the sign qubit where the parity qubit is set.
         phases[:, 1, branch] = phase_factors(scaled, degree) * (-1) ** np.arange(degree)
         shorter = phase_factors(scaled, degree - 1)
         phases[0, 0, branch], phases[2:, 0, branch] = shorter[0], shorter[1:]
     order = multiplex.gray_codes(len(polynomials))
     return np.concatenate([multiplex.walsh(-2 * layer.ravel())[order] for layer in phases])
+
+
+def _lacks_parity(p: Chebyshev) -> bool:
+    return bool(p.coef[0::2].any() and p.coef[1::2].any())
 
 
 def _append_sequence(

@@ -43,7 +43,7 @@ class Compiler:
     def __init__(self, device: Device) -> None:
         self.device = device
         self._measured: set[int] = set()
-        self._block_gates: dict[Block, int] = {}
+        self._count = GateCounter()
         self._serial = 0
         target = device.target
         coupled = target is not None and target.build_coupling_map() is not None
@@ -107,22 +107,6 @@ class Compiler:
             f"{name} {digest}", wide, measured, frozenset(pairs), len(pairs), seconds, faults
         )
 
-    def _count(self, circuit: QuantumCircuit) -> int:
-        """Count the CX gates of a circuit where every pair of qubits is coupled."""
-        rest = circuit.copy_empty_like()
-        total = 0
-        for step in circuit.data:
-            if not step.is_standard_gate() and isinstance(block := step.operation, Block):
-                if block not in self._block_gates:
-                    self._block_gates[block] = self._count(block.definition)
-                    self._block_gates[block.adjoint] = self._block_gates[block]
-                total += self._block_gates[block]
-            elif step.name in ("cx", "cz", "ch"):
-                total += 1
-            elif len(step.qubits) > 1:
-                rest.append(step, copy=False)
-        return total + (len(_pairs(_unrolled(rest, level=0))) if rest.data else 0)
-
     def _best_routing(
         self, circuit: QuantumCircuit, graph: Lattice
     ) -> tuple[QuantumCircuit, list[int]]:
@@ -139,6 +123,28 @@ class Compiler:
             )
             options.append((faults, routed, qubits))
         return min(options, key=lambda option: option[0])[1:]
+
+
+class GateCounter:
+    """Counts the CX gates of circuits as if every pair of qubits were coupled."""
+
+    def __init__(self) -> None:
+        self._blocks: dict[Block, int] = {}
+
+    def __call__(self, circuit: QuantumCircuit) -> int:
+        """Count a circuit's gates, and those of each of its blocks only once."""
+        rest = circuit.copy_empty_like()
+        total = 0
+        for step in circuit.data:
+            if not step.is_standard_gate() and isinstance(block := step.operation, Block):
+                if block not in self._blocks:
+                    self._blocks[block] = self._blocks[block.adjoint] = self(block.definition)
+                total += self._blocks[block]
+            elif step.name in ("cx", "cz", "ch"):
+                total += 1
+            elif len(step.qubits) > 1:
+                rest.append(step, copy=False)
+        return total + (len(_pairs(_unrolled(rest, level=0))) if rest.data else 0)
 
 
 def _unrolled(circuit: QuantumCircuit, level: int = 2) -> QuantumCircuit:

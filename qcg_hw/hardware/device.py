@@ -40,8 +40,8 @@ class Device:
         """Describe a Qiskit backend. The IBM-only parts are optional."""
         configuration = backend.configuration() if hasattr(backend, "configuration") else None
         properties = backend.properties() if hasattr(backend, "properties") else None
-        qubits = getattr(properties, "faulty_qubits", list)()
-        gates = getattr(properties, "faulty_gates", list)()
+        qubits: list[int] = getattr(properties, "faulty_qubits", list)()
+        gates: list = getattr(properties, "faulty_gates", list)()
         return cls(
             name=backend.name,
             simulated=simulated,
@@ -50,6 +50,11 @@ class Device:
             faulty_qubits=frozenset(qubits),
             faulty_edges=frozenset(tuple(g.qubits) for g in gates if len(g.qubits) == 2),
         )
+
+    @property
+    def exact(self) -> bool:
+        """Whether it returns probabilities, so that shots mean nothing."""
+        return self.target is None and self.name == "exact"
 
     @property
     def shot_overhead(self) -> float:

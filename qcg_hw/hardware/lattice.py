@@ -60,7 +60,7 @@ class Lattice:
         self._single = np.array([error(target, "sx", (q,)) for q in qubits])
         self._decay = np.array([decay_rate(target, q) for q in qubits])
         self._gate = np.full((len(qubits), len(qubits)), np.inf)
-        self._graph = rx.PyGraph(multigraph=False)
+        self._graph: rx.PyGraph = rx.PyGraph(multigraph=False)
         self._graph.add_nodes_from(qubits)
 
         broken = device.faulty_qubits | {
@@ -73,7 +73,7 @@ class Lattice:
                 rate = error(target, name, pair)
                 if rate < _DEAD and not broken & set(pair) and frozenset(pair) not in faulty:
                     self._gate[pair] = self._gate[pair[::-1]] = rate
-                    self._graph.add_edge(*pair, None)
+                    self._graph.add_edge(pair[0], pair[1], None)
                     durations.append(getattr(properties, "duration", None) or 0.0)
         self._healthy = [q for q in qubits if q not in broken]
         # One-qubit gates between the two-qubit ones make a layer about half as long again.
@@ -175,7 +175,7 @@ def decay_rate(target: Target, qubit: int) -> float:
     t1, t2 = getattr(known, "t1", None), getattr(known, "t2", None)
     if t1 and t2:
         return 1 / (4 * t1) + 1 / (2 * min(t2, 2 * t1))
-    # A qubit that lacks the times where others have them could not be measured, so assume the worst.
+    # A qubit that lacks the times where others have them could not be measured: assume the worst.
     return 1e5 * any(getattr(other, "t1", None) for other in target.qubit_properties or ())
 
 

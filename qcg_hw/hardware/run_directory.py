@@ -136,6 +136,11 @@ class RunDirectory:
         """The backend as it described itself when the run began."""
         return snapshot.from_json(_read(self.path, _DEVICE))
 
+    @property
+    def file_names(self) -> list[str]:
+        """The names of the files given to `create`."""
+        return list(self._checksums)
+
     def file(self, name: str) -> bytes:
         """The content of one of the files given to `create`."""
         content = _read_bytes(self.path, f"files/{_plain(name)}")

@@ -20,8 +20,8 @@ from qiskit_aer.noise import NoiseModel
 from qcg_hw.errors import InputError
 from qcg_hw.hardware.lattice import patch
 
-MAX_NOISY_QUBITS = 12
-"""The widest entangled circuit that a fake simulates; its density matrix takes 268 MB."""
+MAX_NOISY_QUBITS = 10
+"""The widest entangled circuit that a fake simulates. Each qubit more takes four times as long."""
 
 Draw = Callable[[QuantumCircuit, int, np.random.Generator], list[str]]
 """Runs a bound circuit for some shots, and returns each shot's outcome in hexadecimal."""
@@ -113,7 +113,7 @@ class PublishedNoise:
         outcomes = np.zeros(shots, dtype=kind)
         for clbits, probabilities in self._last[1]:
             local = np.arange(len(probabilities)).astype(kind)
-            placed = sum((local >> i & 1) << clbit for i, clbit in enumerate(clbits))
+            placed = np.sum([(local >> i & 1) << clbit for i, clbit in enumerate(clbits)], axis=0)
             outcomes += placed[rng.choice(len(probabilities), shots, p=probabilities)]
         distinct, index = np.unique(outcomes, return_inverse=True)
         return np.array([hex(outcome) for outcome in distinct], dtype=object)[index].tolist()

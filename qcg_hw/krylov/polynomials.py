@@ -48,12 +48,6 @@ def moment_form(p: Chebyshev, q: Chebyshev) -> np.ndarray:
     return chebyshev.chebmul(p.coef, q.coef)
 
 
-def gram_matrix(moments: np.ndarray, size: int) -> np.ndarray:
-    """Return ⟨Tᵢb|Tⱼb⟩ for i, j < size, from the moments up to degree 2·size − 2."""
-    i, j = np.ogrid[:size, :size]
-    return (moments[i + j] + moments[abs(i - j)]) / 2
-
-
 def padded(coefficients: np.ndarray, length: int) -> np.ndarray:
     """Extend coefficients with zeros."""
     return np.pad(coefficients, (0, length - len(coefficients)))

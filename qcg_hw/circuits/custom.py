@@ -1,0 +1,103 @@
+"""Users' own block encodings."""
+
+import math
+from dataclasses import dataclass
+
+from qiskit import QiskitError, QuantumCircuit, transpile
+from qiskit.circuit import Operation
+
+from qcg_hw.circuits.encoding import Encoding, flagged
+from qcg_hw.errors import InputError
+
+
+@dataclass(frozen=True, eq=False)
+class BlockEncoding:
+    """A Hermitian matrix A, given by a circuit.
+
+    Attributes:
+        circuit: A unitary circuit with the system qubits first. Where all its other qubits are
+            zero before and after, it applies (2A − (hi + lo)·I)/(hi − lo).
+        interval: (lo, hi). A plain encoding of A/α has (−α, α), and the paper's A′ has (0, α).
+        system_qubits: The number of system qubits.
+        gap: For `encoding="amplified"`, the paper's Λ if it is known: every eigenvalue lies in
+            [Λ, α − Λ].
+    """
+
+    circuit: QuantumCircuit
+    interval: tuple[float, float]
+    system_qubits: int
+    gap: float | None = None
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "circuit", unitary_copy(self.circuit, "A block encoding"))
+        try:
+            lo, hi = map(float, self.interval)
+        except (TypeError, ValueError):
+            lo = hi = math.nan
+        if not -math.inf < lo < hi < math.inf:
+            raise InputError(f"interval must be two numbers with lo < hi; got {self.interval!r}.")
+        object.__setattr__(self, "interval", (lo, hi))
+        width = self.circuit.num_qubits
+        if self.system_qubits not in range(1, width + 1):
+            raise InputError(
+                f"system_qubits must be from 1 to {width} here; got {self.system_qubits!r}."
+            )
+        object.__setattr__(self, "system_qubits", int(self.system_qubits))
+        if self.gap is not None and not 0 < self.gap < hi / 2:
+            raise InputError(f"gap must lie between 0 and α/2 = {hi / 2:g}; got {self.gap!r}.")
+
+
+def custom_encoding(given: BlockEncoding) -> Encoding:
+    """Query a user's circuit as it is."""
+    body = given.circuit
+
+    def build(controlled: bool) -> QuantumCircuit:
+        if not controlled:
+            return body
+        circuit = QuantumCircuit(body.num_qubits + 1)
+        gate = body.to_gate().control(1, annotated=False)
+        circuit.append(gate, [body.num_qubits, *range(body.num_qubits)])
+        return circuit
+
+    return flagged("custom", given.interval, given.system_qubits, build)
+
+
+def unitary_copy(circuit: QuantumCircuit, what: str) -> QuantumCircuit:
+    """Copy a user's circuit as plain gates, and refuse it if it is not one fixed unitary."""
+    if not isinstance(circuit, QuantumCircuit):
+        raise InputError(f"{what} needs a QuantumCircuit; got {type(circuit).__name__}.")
+    if circuit.parameters:
+        raise InputError(f"{what} has free parameters. Bind them with assign_parameters.")
+    plain = QuantumCircuit(circuit.num_qubits)
+    _append_plain(plain, circuit, list(range(circuit.num_qubits)), what)
+    return plain
+
+
+def _append_plain(
+    plain: QuantumCircuit, circuit: QuantumCircuit, wires: list[int], what: str
+) -> None:
+    plain.global_phase += circuit.global_phase
+    for step in circuit.data:
+        qubits = [wires[circuit.find_bit(qubit).index] for qubit in step.qubits]
+        if step.name in ("barrier", "delay"):
+            continue
+        if step.is_standard_gate() or step.name == "unitary":
+            plain.append(step.operation, qubits)
+        elif step.name in ("measure", "reset", "initialize") or step.is_control_flow():
+            cure = "Use prepare_state instead." if step.name == "initialize" else "Leave it out."
+            raise InputError(f"{what} must be unitary, and its {step.name} is not. {cure}")
+        else:
+            _append_plain(plain, _definition(step.operation, what), qubits, what)
+
+
+def _definition(operation: Operation, what: str) -> QuantumCircuit:
+    if getattr(operation, "definition", None) is not None:
+        return operation.definition
+    lone = QuantumCircuit(operation.num_qubits)
+    lone.append(operation, lone.qubits)
+    try:
+        return transpile(lone, basis_gates=["cx", "u"], qubits_initially_zero=False)
+    except QiskitError:
+        raise InputError(
+            f"{what} has the gate {operation.name}, which has no definition."
+        ) from None

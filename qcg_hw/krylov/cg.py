@@ -1,0 +1,134 @@
+"""The conjugate gradient method on polynomials: Algorithm 2 of the paper.
+
+Every vector is P(A)|b⟩ for a polynomial P, with ‖b‖ = 1. The loop sees neither A nor b, only
+estimates of inner products.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+from numpy.polynomial import Chebyshev, chebyshev
+from numpy.typing import ArrayLike
+from scipy.linalg import eigvalsh_tridiagonal
+
+from qcg_hw.krylov.polynomials import Interval, constant, times_matrix
+
+SIGNIFICANT = 2.0
+"""An estimate is told from zero if it is this many standard errors above it."""
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A measured number.
+
+    Attributes:
+        value: The best estimate.
+        std: Its standard error.
+    """
+
+    value: float
+    std: float = 0.0
+
+
+class InnerProduct(Protocol):
+    """Estimates ⟨P(A)b|Q(A)b⟩."""
+
+    def __call__(self, p: Chebyshev, q: Chebyshev, scale: float) -> Estimate:
+        """Return an estimate that is precise compared with itself or, if smaller, with `scale`."""
+        ...
+
+
+@dataclass(frozen=True)
+class Iterate:
+    """The state after one iteration.
+
+    Attributes:
+        x: The solution polynomial.
+        r: Its residual polynomial, 1 − λ·x(λ).
+        p: The search polynomial that led here.
+        curvature: ⟨p|A|p⟩.
+        rr: ⟨r|r⟩.
+        ritz: The smallest Ritz value so far, which approaches λ_min from above.
+    """
+
+    x: Chebyshev
+    r: Chebyshev
+    p: Chebyshev
+    curvature: Estimate
+    rr: Estimate
+    ritz: float
+
+    @property
+    def residual_bound(self) -> float:
+        """An upper bound on ‖r‖ that allows for the estimate's error."""
+        return math.sqrt(max(self.rr.value, 0) + SIGNIFICANT * self.rr.std)
+
+
+def conjugate_gradient(
+    inner: InnerProduct,
+    interval: Interval,
+    *,
+    target: Callable[[float], float],
+    max_iterations: int,
+    resolution: float = math.inf,
+) -> list[Iterate]:
+    """Iterate until the residual meets the target, or noise hides it or the curvature.
+
+    Args:
+        inner: The inner-product estimator.
+        interval: Holds the spectrum of A.
+        target: Gives the residual to reach, from the smallest Ritz value.
+        max_iterations: The most iterations.
+        resolution: A residual that cannot be told from zero ends the loop only if the standard
+            error of ⟨r|r⟩ is below this.
+
+    Returns:
+        All iterates; none if the first curvature is not positive.
+    """
+    x, r, p = constant(0, interval), constant(1, interval), constant(1, interval)
+    rr = 1.0
+    alphas: list[float] = []
+    betas: list[float] = []
+    iterates: list[Iterate] = []
+    while len(iterates) < max_iterations:
+        ap = times_matrix(p)
+        curvature = inner(p, ap, rr / 10)
+        if not curvature.value > 0:
+            break
+        alphas.append(rr / curvature.value)
+        x, r = x + alphas[-1] * p, r - alphas[-1] * ap
+        new = inner(r, r, rr / 4)
+        ritz = float(eigvalsh_tridiagonal(*lanczos_matrix(alphas, betas))[0])
+        iterates.append(Iterate(x, r, p, curvature, new, ritz))
+        hidden = new.value <= SIGNIFICANT * new.std and new.std <= resolution
+        if hidden or not new.value > 0 or iterates[-1].residual_bound <= target(ritz):
+            break
+        betas.append(new.value / rr)
+        p, rr = r + betas[-1] * p, new.value
+    return iterates
+
+
+def lanczos_matrix(alphas: ArrayLike, betas: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
+    """Return the diagonal and off-diagonal of the Lanczos matrix that CG's steps factorise."""
+    a, b = np.asarray(alphas), np.asarray(betas)
+    return 1 / a + np.concatenate([[0], b / a[:-1]]), np.sqrt(b) / a[:-1]
+
+
+def with_floor(inner: InnerProduct, weight: float) -> InnerProduct:
+    """Regularise an estimator, as if b had a little weight everywhere on the positive interval.
+
+    Between isolated eigenvalues CG's polynomials grow without bound, and every error of a circuit
+    grows with them. The floor makes CG take more iterations instead, as rounding does classically.
+    """
+
+    def floored(p: Chebyshev, q: Chebyshev, scale: float) -> Estimate:
+        lo, hi = max(p.domain[0], 0), p.domain[1]
+        points = lo + (hi - lo) * (chebyshev.chebpts1(len(q.coef) + 1) + 1) / 2
+        floor = weight * float(np.mean(p(points) * q(points)))
+        estimate = inner(p, q, scale)
+        return Estimate(estimate.value + floor, math.hypot(estimate.std, floor))
+
+    return floored
