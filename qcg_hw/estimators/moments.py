@@ -1,0 +1,68 @@
+"""Inner products from Chebyshev moments, each of which serves every later iteration."""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.polynomial import Chebyshev
+
+from qcg_hw.circuits.walk import moment_circuit
+from qcg_hw.estimators.probe import FEWEST_SHOTS, Probe
+from qcg_hw.estimators.products import JOBS_TO_FINISH, MOST_DECAY, Products
+from qcg_hw.krylov.cg import Estimate
+from qcg_hw.krylov.polynomials import constant
+from qcg_hw.mitigation.readout import Signal
+
+# A batch only has to show how far the Krylov space goes; precision is bought once that is known.
+_BATCH_SHARE = 0.04
+_SHOTS_AT_UNIT_TARGET = 50
+
+
+class Moments(Products):
+    """Measures moments in batches that grow by half, so that a solve queues only a few times."""
+
+    # ⟨r|r⟩ alone hides a live residual behind the noise of its large coefficients; the next two
+    # moments show it clearly.
+    spare = 3
+
+    def __call__(self, p: Chebyshev, q: Chebyshev, scale: float) -> Estimate:
+        """Combine moments into ⟨P(A)b|Q(A)b⟩."""
+        degree = p.degree() + q.degree()
+        if degree > len(self.probes):
+            self._measure(self._batch((degree + 1) // 2), FEWEST_SHOTS)
+        return self.record().inner(p, q)
+
+    def deepen(self, target: Callable[[float], float], max_iterations: int) -> bool:
+        """Measure the next batch of moments, as deep as noise allows."""
+        known = len(self.probes) // 2
+        depth = min(max(3, known + known // 2 + 2), max_iterations)
+        last = self.probes[-1] if known else self.probe(2)
+        per_query = self.lab.decay(last) / last.queries
+        if per_query:
+            depth = min(depth, max(1, int(MOST_DECAY / per_query)))
+        batch = self._batch(depth)
+        if not batch:
+            return False
+        shots = _BATCH_SHARE * self.lab.budget.left(JOBS_TO_FINISH) / len(batch)
+        if known and shots < FEWEST_SHOTS:
+            return False
+        self._measure(batch, int(min(shots, _SHOTS_AT_UNIT_TARGET / min(target(1.0), 0.1) ** 2)))
+        return True
+
+    def probe(self, degree: int) -> Probe:
+        """Describe the circuit of one moment."""
+        signs = np.array([1, -1, -1, 1][: 2 + 2 * (degree % 2)])
+        return Probe(
+            kind="moment",
+            queries=(degree + 1) // 2,
+            shape=("moment", self.b, degree),
+            circuit=lambda: moment_circuit(self.b, degree),
+            signal=lambda: Signal(np.arange(len(signs))[None], signs),
+            pair=(constant(1, self.interval), Chebyshev.basis(degree, domain=self.interval)),
+        )
+
+    def _batch(self, depth: int) -> list[Probe]:
+        return [self.probe(degree) for degree in range(len(self.probes) + 1, 2 * depth + 1)]
+
+    def _measure(self, batch: list[Probe], shots: int) -> None:
+        self.lab.measure(dict.fromkeys(batch, shots))
+        self.probes += batch

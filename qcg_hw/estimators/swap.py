@@ -1,0 +1,84 @@
+"""Inner products by the paper's swap test, with shots from the R/P maxima."""
+
+import math
+from collections.abc import Callable
+from contextlib import suppress
+
+import numpy as np
+from numpy.polynomial import Chebyshev
+
+from qcg_hw.circuits import qet
+from qcg_hw.circuits.states import State
+from qcg_hw.estimators.probe import FEWEST_SHOTS, Probe
+from qcg_hw.estimators.products import JOBS_TO_FINISH, MOST_DECAY, OutOfReachError, Products
+from qcg_hw.krylov.cg import Estimate, conjugate_gradient
+from qcg_hw.mitigation.gates import variance_factor
+from qcg_hw.mitigation.readout import Signal
+
+PRECISION = 0.05
+"""The relative precision that keeps CG on course. Shots for the precision of x are added later."""
+
+# No single estimate takes more of the shots that are left, so any number of iterations fits.
+_MOST_SHARE = 0.06
+
+
+def swap_probe(b: State, p: Chebyshev, q: Chebyshev) -> Probe:
+    """Describe the swap test of two polynomials."""
+    degree = max(p.degree(), q.degree())
+    return Probe(
+        kind="swap test",
+        queries=degree,
+        shape=("swap test", b, degree),
+        circuit=lambda: qet.swap_test(b, degree),
+        signal=lambda: Signal(np.array([[0, 1]]), np.array([1, -1])),
+        angles=lambda: qet.rotation_angles([p, q], degree),
+        pair=(p, q),
+        scale=qet.normalisation(p) * qet.normalisation(q),
+    )
+
+
+class SwapTests(Products):
+    """Measures each inner product that CG asks for with a circuit of its own."""
+
+    spare = 1
+
+    def __call__(self, p: Chebyshev, q: Chebyshev, scale: float) -> Estimate:
+        """Estimate ⟨P(A)b|Q(A)b⟩ to `PRECISION`, as far as the budget goes."""
+        index = p.degree() + q.degree() - 1
+        if index == len(self.probes):
+            self._measure(swap_probe(self.b, p, q), scale)
+        known = self.probes[index]
+        if self.lab.exact and known.pair == (p, q):
+            # Going through the moments would lose digits that exact probabilities have.
+            return Estimate(known.scale * self.lab.read([known])[0].value[0])
+        return self.record().inner(p, q)
+
+    def deepen(self, target: Callable[[float], float], max_iterations: int) -> bool:
+        """Run CG one iteration further, unless its residual cannot be told from zero."""
+        before = len(self.probes)
+        depth = min(before // 2 + 1, max_iterations)
+        with suppress(OutOfReachError):
+            conjugate_gradient(self, self.interval, target=target, max_iterations=depth)
+        return len(self.probes) > before
+
+    def _measure(self, probe: Probe, scale: float) -> None:
+        lab = self.lab
+        if lab.exact:
+            lab.measure({probe: FEWEST_SHOTS})
+            self.probes.append(probe)
+            return
+        allowed = int(_MOST_SHARE * lab.budget.left(JOBS_TO_FINISH))
+        if self.probes and (allowed < 4 * FEWEST_SHOTS or lab.decay(probe) > MOST_DECAY):
+            raise OutOfReachError
+        # A value v is seen in about v/(4·C₁·C₂) of the shots, and is expected near 4·scale.
+        noise = variance_factor(lab.decay(probe), lab.extrapolates)
+        lab.measure({probe: min(allowed, math.ceil(noise * probe.scale / (scale * PRECISION**2)))})
+        self.probes.append(probe)
+
+        record, spent = self.record(), lab.shots(probe)
+        goal = PRECISION * max(abs(record.values[-1]), scale)
+        # Shots cannot beat the bias, so they only need to match it.
+        needed = spent * record.variance[-1] / max(goal, record.bias[-1]) ** 2
+        more = int(min(needed, allowed)) - spent
+        if more > spent / 2 and lab.budget.left(JOBS_TO_FINISH) > more:
+            lab.measure({probe: more})
