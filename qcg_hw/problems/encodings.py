@@ -1,0 +1,135 @@
+"""Which block encodings a matrix allows, and which of them is cheapest."""
+
+from collections.abc import Callable
+
+import numpy as np
+from qiskit.quantum_info import SparsePauliOp
+from scipy import sparse
+
+from qcg_hw.circuits import dense, lcu
+from qcg_hw.circuits.custom import BlockEncoding, custom_encoding
+from qcg_hw.circuits.encoding import Encoding
+from qcg_hw.circuits.poisson import poisson2d_encoding, poisson_encoding
+from qcg_hw.circuits.toeplitz import MAX_BANDS, toeplitz_encoding
+from qcg_hw.errors import InputError
+from qcg_hw.hardware.compiler import GateCounter
+from qcg_hw.problems.matrix import SMALL, Matrix
+from qcg_hw.problems.structure import Bands, Grid
+
+# An encoding that factorises A must win clearly, since it makes the quantum solve pointless.
+_FACTORISED_PENALTY = 3
+# Below zero CG's polynomials grow exponentially, and the shots with them.
+_NEGATIVE_PENALTY = 1e6
+_TYPICAL_QUERIES = 4
+
+
+def choose_encoding(matrix: Matrix, name: str) -> Encoding:
+    """Build the encoding of this name, or for `auto` the cheapest, of a Hermitian matrix."""
+    if name != "auto":
+        build, needs = _ENCODINGS[name]
+        if (encoding := build(matrix)) is None:
+            raise InputError(f"The {name} encoding needs {needs}. Leave the encoding on 'auto'.")
+        return encoding
+    # Nothing without a factorisation beats these, where they apply.
+    if encoding := _custom(matrix) or _poisson(matrix) or _diagonal(matrix):
+        return encoding
+    options = [e for build in (_poisson2d, _toeplitz, _pauli, _dense) if (e := build(matrix))]
+    if not options:
+        raise InputError(
+            f"No encoding fits this {matrix.size:,} × {matrix.size:,} matrix. Above "
+            f"{dense.MAX_SIZE} rows, A must be a banded Toeplitz matrix, a five-point stencil, "
+            f"at most {lcu.MAX_PAULI_TERMS} Pauli strings, or your own BlockEncoding."
+        )
+    tightest = min(hi - lo for lo, hi in (e.interval for e in options))
+    return min(options, key=lambda e: _cost(e, tightest)) if len(options) > 1 else options[0]
+
+
+def _cost(encoding: Encoding, tightest: float) -> float:
+    """Count two-qubit gates per query, and charge for an interval that is wider than need be."""
+    count = GateCounter()
+    gates = 1 + count(encoding.query.definition)
+    if encoding.mark:
+        gates += 2 * count(encoding.mark.definition)
+    cost = float(gates)
+    if encoding.frame and encoding.factorised:
+        cost = _FACTORISED_PENALTY * (gates + count(encoding.frame.definition) / _TYPICAL_QUERIES)
+    lo, hi = encoding.interval
+    return cost * ((hi - lo) / tightest) ** 2 * (_NEGATIVE_PENALTY if lo < -1e-9 * hi else 1)
+
+
+def _qubits(size: int) -> int | None:
+    return size.bit_length() - 1 if size > 1 and size.bit_count() == 1 else None
+
+
+def _custom(matrix: Matrix) -> Encoding | None:
+    return custom_encoding(matrix.source) if isinstance(matrix.source, BlockEncoding) else None
+
+
+def _poisson(matrix: Matrix) -> Encoding | None:
+    bands, qubits = matrix.structure, _qubits(matrix.size)
+    if not (isinstance(bands, Bands) and qubits and set(bands.below) == {1}):
+        return None
+    hopping = bands.below[1]
+    return None if hopping.imag else poisson_encoding(qubits, bands.diagonal, hopping.real)
+
+
+def _poisson2d(matrix: Matrix) -> Encoding | None:
+    grid = matrix.structure
+    if not (isinstance(grid, Grid) and (qubits := _qubits(grid.side))):
+        return None
+    return poisson2d_encoding(qubits, grid.diagonal, grid.hopping)
+
+
+def _toeplitz(matrix: Matrix) -> Encoding | None:
+    bands = matrix.structure
+    if not (isinstance(bands, Bands) and bands.below):
+        return None
+    return toeplitz_encoding(bands.size, bands.diagonal, bands.below)
+
+
+def _diagonal(matrix: Matrix) -> Encoding | None:
+    if isinstance(matrix.structure, Bands) and not matrix.structure.below:
+        return dense.diagonal_encoding(np.full(matrix.size, matrix.structure.diagonal))
+    entries = matrix.source
+    if (
+        not isinstance(entries, np.ndarray | sparse.csr_array)
+        or matrix.size > dense.MAX_DIAGONAL_SIZE
+    ):
+        return None
+    diagonal = entries.diagonal()
+    if (entries != 0).sum() != np.count_nonzero(diagonal):
+        return None
+    return dense.diagonal_encoding(diagonal.real)
+
+
+def _pauli(matrix: Matrix) -> Encoding | None:
+    if isinstance(matrix.source, SparsePauliOp):
+        operator = matrix.source
+    elif matrix.size <= SMALL:
+        # Padding with the mean eigenvalue leaves the condition number as it is.
+        scale = np.trace(matrix.entries).real / matrix.size
+        full = np.eye(2 ** dense.qubits_for(matrix.size), dtype=complex)
+        full[: matrix.size, : matrix.size] = matrix.entries / scale
+        operator = scale * SparsePauliOp.from_operator(full, atol=1e-14, rtol=1e-14)
+    else:
+        return None
+    strings = (operator.paulis.x | operator.paulis.z).any(axis=1).sum()
+    return lcu.pauli_encoding(operator) if 0 < strings <= lcu.MAX_PAULI_TERMS else None
+
+
+def _dense(matrix: Matrix) -> Encoding | None:
+    return dense.dense_encoding(matrix.entries) if matrix.size <= dense.MAX_SIZE else None
+
+
+_ENCODINGS: dict[str, tuple[Callable[[Matrix], Encoding | None], str]] = {
+    "poisson": (_poisson, "a real tridiagonal Toeplitz matrix with 2ⁿ rows"),
+    "poisson2d": (_poisson2d, "a five-point stencil on a grid of side 2ⁿ"),
+    "toeplitz": (_toeplitz, f"a Toeplitz matrix with 1 to {MAX_BANDS} bands on each side"),
+    "pauli": (_pauli, f"a sum of 1 to {lcu.MAX_PAULI_TERMS} Pauli strings besides the identity"),
+    "diagonal": (_diagonal, f"a diagonal matrix with at most {dense.MAX_DIAGONAL_SIZE} rows"),
+    "dense": (_dense, f"at most {dense.MAX_SIZE} rows"),
+    "custom": (_custom, "A to be a BlockEncoding"),
+}
+
+NAMES = ("auto", *_ENCODINGS)
+"""What `encoding` may be."""
