@@ -1,0 +1,5 @@
+"""Runs the command line as `python -m qcg_hw`."""
+
+from qcg_hw.cli.main import main
+
+main()

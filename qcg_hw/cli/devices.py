@@ -1,0 +1,96 @@
+"""The commands about backends themselves: `backends` and `calibrate`."""
+
+import secrets
+from dataclasses import asdict
+from pathlib import Path
+from statistics import median
+
+from qcg_hw.cli.console import ask, console, print_json, say
+from qcg_hw.cli.tables import table
+from qcg_hw.errors import InputError, PlanRefusedError
+from qcg_hw.estimators.lab import calibration_programs
+from qcg_hw.hardware.access import Access
+from qcg_hw.hardware.catalog import list_backends
+from qcg_hw.hardware.compiler import Compiler
+from qcg_hw.hardware.connection import connect
+from qcg_hw.hardware.executor import Task
+from qcg_hw.mitigation import store
+from qcg_hw.mitigation.readout import readout_errors
+from qcg_hw.summary import percent
+
+
+def list_all(access: Access, as_json: bool) -> None:
+    """Print the account's devices and the fakes."""
+    found, note = list_backends(access)
+    if note:
+        say(note, "yellow")
+    if as_json:
+        print_json({"backends": [asdict(info) for info in found]})
+        return
+    rows = [
+        [
+            info.name,
+            "simulated" if info.simulated else info.status,
+            str(info.qubits),
+            info.two_qubit_gate or "–",
+            *("–" if e is None else percent(e) for e in (info.two_qubit_error, info.readout_error)),
+            "–" if info.pending_jobs is None else str(info.pending_jobs),
+        ]
+        for info in found
+    ]
+    header = ["Backend", "State", "Qubits", "Gate", "2q error", "Readout error", "Queue"]
+    console().print(table(header, rows, left=2))
+    console().print("Errors are medians. 'exact' and 'ideal' simulate without noise.")
+
+
+def calibrate(
+    backend: str,
+    access: Access,
+    shots: int,
+    qubits: str | None,
+    seed: int | None,
+    folder: Path | None,
+    yes: bool,
+    as_json: bool,
+) -> None:
+    """Measure the readout errors of a backend's qubits, and store them."""
+    connection = connect(backend, access, secrets.randbits(32) if seed is None else abs(seed), say)
+    for notice in connection.notices:
+        say(notice, "yellow")
+    device, compiler = connection.device, Compiler(connection.device)
+    if device.target is None:
+        raise InputError(f"{device.name} has no readout errors. Name a fake or a device.")
+    working = compiler.lattice.healthy_qubits if compiler.lattice else [0]
+    chosen = _chosen(qubits, working, device.name) if qubits else working
+    folder = folder or store.default_folder()
+    store.require_folder(folder)
+
+    tasks = [Task(program, (), shots) for program in calibration_programs(compiler, chosen)]
+    question = f"Spend about {device.qpu_seconds(tasks):,.0f} QPU seconds on {device.name}?"
+    if not (device.simulated or yes or ask(question)):
+        raise PlanRefusedError("The calibration was not confirmed, so nothing was submitted.")
+    with connection.executor(None) as executor:
+        outcome = executor.run(tasks)
+    errors = readout_errors(chosen, *outcome.counts)
+    path = store.save(folder, device, errors)
+
+    typical = median(float(readout.rates.mean()) for readout in errors.values())
+    if as_json:
+        about = {"backend": device.name, "simulated": device.simulated, "file": str(path)}
+        print_json(
+            {**about, "qubits": chosen, "shots": sum(outcome.shots), "median_error": typical}
+        )
+        return
+    where = f"{device.name} (a simulation)" if device.simulated else device.name
+    print(f"Calibrated {len(chosen)} qubits of {where}: median readout error {percent(typical)}.")
+    print(f"Stored in {path}")
+
+
+def _chosen(qubits: str, working: list[int], name: str) -> list[int]:
+    try:
+        chosen = sorted({int(word) for word in qubits.split(",")})
+    except ValueError:
+        raise InputError(f"--qubits takes numbers such as 3,4,16; got {qubits!r}.") from None
+    if missing := sorted(set(chosen) - set(working)):
+        raise InputError(f"{name} has no working qubit {missing[0]}. Leave it out of --qubits.")
+    return chosen

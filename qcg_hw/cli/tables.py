@@ -1,0 +1,50 @@
+"""Results as text for a terminal."""
+
+from collections.abc import Iterable, Sequence
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+
+from qcg_hw import summary
+from qcg_hw.results import Plan, Solution
+
+
+def show_solution(out: Console, solution: Solution) -> None:
+    """Print a solution."""
+    out.print(summary.origin(solution), style="bold")
+    if solution.history:
+        out.print(table(*summary.iterations(solution.history)))
+    if solution.x is not None:
+        out.print(table(*summary.entries(solution)))
+    out.print(_facts(summary.solution_facts(solution)))
+
+
+def show_plan(out: Console, plan: Plan) -> None:
+    """Print a plan beside its alternative."""
+    out.print(summary.plan_title(plan), style="bold")
+    out.print(table(*summary.plan_facts(plan), left=1))
+    if plan.history:
+        out.print(f"Forecast iterations with --method {plan.method}:")
+        out.print(table(*summary.iterations(plan.history)))
+    for line in (*plan.notices, *([f"Not feasible. {plan.reason}"] if plan.reason else [])):
+        out.print(line, style="yellow", soft_wrap=True)
+
+
+def table(header: Sequence[str], rows: Iterable[Sequence[str]], left: int = 0) -> Table:
+    """Lay rows out with the first `left` columns flush left, and the rest flush right."""
+    laid = Table(box=box.SIMPLE_HEAD)
+    for index, name in enumerate(header):
+        laid.add_column(name, justify="left" if index < left else "right", overflow="fold")
+    for row in rows:
+        laid.add_row(*row)
+    return laid
+
+
+def _facts(facts: Iterable[tuple[str, str]]) -> Table:
+    grid = Table.grid(padding=(0, 2))
+    grid.add_column(style="bold")
+    grid.add_column(overflow="fold")
+    for name, value in facts:
+        grid.add_row(name, value)
+    return grid

@@ -1,0 +1,1 @@
+"""One run, from a checked problem to a result: rehearsed for the plan, or measured."""
