@@ -93,6 +93,8 @@ class Solution:
         status: `converged` only if x meets the target; otherwise `budget_exhausted`,
             `noise_limited` or `max_iterations`.
         residual: The true ‖b − Ax‖/‖b‖. If x was not read, a measured upper bound on it.
+        target: The largest `residual` that counts as converged: `rtol`, or what guarantees `eps`.
+        eps: The target for ‖x − x*‖, if one was given instead of `rtol`.
         energy: b†x, which is b†A⁻¹b.
         norm: ‖x‖.
         overlap: ⟨φ|x⟩ for the vector φ that was given as `overlap`, or None.
@@ -107,6 +109,7 @@ class Solution:
         qpu_seconds: The QPU time billed by a device, or estimated for a fake.
         max_two_qubit_gates: The two-qubit gates of the longest circuit run, folding included.
         success_probability: How often `circuit` succeeds on a perfect device.
+        problem: A line for people that says what A and b were.
         backend: The backend's name.
         simulated: False only if the counts came from an IBM quantum computer.
         method: `swap` or `moments`.
@@ -124,6 +127,8 @@ class Solution:
     bias: float
     status: str
     residual: float
+    target: float
+    eps: float | None
     energy: Quantity
     norm: Quantity
     overlap: Quantity | None
@@ -138,6 +143,7 @@ class Solution:
     qpu_seconds: float
     max_two_qubit_gates: int
     success_probability: float
+    problem: str
     backend: str
     simulated: bool
     method: str

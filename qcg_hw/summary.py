@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from qcg_hw.problems.problem import Problem
     from qcg_hw.results import Iteration, Plan, Quantity, Solution
 
 Rows = tuple[list[str], list[list[str]]]
@@ -19,6 +20,24 @@ _STATUS = {
     "noise_limited": "short of the target, and more shots would not close the gap",
     "max_iterations": "short of the target at the limit on iterations",
 }
+
+_FORMS = {
+    "ndarray": "an array",
+    "csr_array": "a sparse matrix",
+    "SparsePauliOp": "a sum of Pauli strings",
+    "BlockEncoding": "a block encoding",
+    "QuantumCircuit": "a circuit's state",
+}
+
+
+def problem_label(problem: Problem) -> str:
+    """Say what A and b are: their built-in names, or else the forms that they were given in."""
+    a, b = (
+        source if isinstance(source, str) else _FORMS.get(type(source).__name__, "given")
+        for source in (problem.matrix.source, problem.b.source)
+    )
+    size = problem.matrix.size
+    return f"A is {a} ({size}×{size}), b is {b if problem.b.entries.any() else 'zero'}"
 
 
 def origin(solution: Solution) -> str:

@@ -28,6 +28,7 @@ from qcg_hw.runs.planning import Planner, describe
 from qcg_hw.runs.setup import Setup
 from qcg_hw.runs.solving import Measured, measure
 from qcg_hw.settings import Settings
+from qcg_hw.summary import problem_label
 
 _RESULT = "result"
 
@@ -180,6 +181,8 @@ def _solution(
         x_std=x.std if x else None,
         status=measured.status,
         residual=float(measured.residual / (norm(setup.b) or 1)),
+        target=setup.settings.rtol or float(setup.tolerance / (norm(setup.b) or 1)),
+        eps=setup.settings.eps,
         **vars(measured.answers),
         iterations=len(measured.history),
         history=tuple(measured.history),
@@ -192,6 +195,7 @@ def _solution(
         max_two_qubit_gates=max((program.two_qubit_gates for program in programs), default=0),
         success_probability=length
         and system.success_probability(setup.b, measured.polynomial, length),
+        problem=problem_label(setup.problem),
         backend=device.name,
         simulated=device.simulated,
         method=setup.settings.method,
