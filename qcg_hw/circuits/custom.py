@@ -1,10 +1,14 @@
 """Users' own block encodings."""
 
 import math
+import numbers
 from dataclasses import dataclass
+from typing import TypeGuard
 
+import numpy as np
 from qiskit import QiskitError, QuantumCircuit, transpile
 from qiskit.circuit import Operation
+from scipy.linalg import block_diag
 
 from qcg_hw.circuits.encoding import Encoding, flagged
 from qcg_hw.errors import InputError
@@ -43,23 +47,45 @@ class BlockEncoding:
                 f"system_qubits must be from 1 to {width} here; got {self.system_qubits!r}."
             )
         object.__setattr__(self, "system_qubits", int(self.system_qubits))
-        if self.gap is not None and not 0 < self.gap < hi / 2:
+        if self.gap is None:
+            return
+        if not (isinstance(self.gap, numbers.Real) and 0 < float(self.gap) < hi / 2):
             raise InputError(f"gap must lie between 0 and α/2 = {hi / 2:g}; got {self.gap!r}.")
+        object.__setattr__(self, "gap", float(self.gap))
+
+
+def is_plain(given: object) -> TypeGuard[BlockEncoding]:
+    """Tell whether this is the paper's U_A: an encoding of A/α, with the interval (−α, α)."""
+    return isinstance(given, BlockEncoding) and math.isclose(
+        -given.interval[0], given.interval[1], rel_tol=1e-12
+    )
 
 
 def custom_encoding(given: BlockEncoding) -> Encoding:
     """Query a user's circuit as it is."""
-    body = given.circuit
 
     def build(controlled: bool) -> QuantumCircuit:
-        if not controlled:
-            return body
-        circuit = QuantumCircuit(body.num_qubits + 1)
-        gate = body.to_gate().control(1, annotated=False)
-        circuit.append(gate, [body.num_qubits, *range(body.num_qubits)])
-        return circuit
+        return with_control(given.circuit) if controlled else given.circuit
 
     return flagged("custom", given.interval, given.system_qubits, build)
+
+
+def with_control(body: QuantumCircuit) -> QuantumCircuit:
+    """Control a circuit of plain gates, gate by gate, on a new last qubit."""
+    control = body.num_qubits
+    circuit = QuantumCircuit(control + 1)
+    if body.global_phase:
+        circuit.p(body.global_phase, control)
+    for step in body.data:
+        qubits = [body.find_bit(qubit).index for qubit in step.qubits]
+        if step.name == "unitary":
+            # Synthesising the matrix first would turn each of its CX gates into a Toffoli.
+            circuit.unitary(block_diag(np.eye(len(step.matrix)), step.matrix), [*qubits, control])
+        elif step.name == "global_phase":
+            circuit.p(step.params[0], control)
+        else:
+            circuit.append(step.operation.control(1, annotated=False), [control, *qubits])
+    return circuit
 
 
 def unitary_copy(circuit: QuantumCircuit, what: str) -> QuantumCircuit:

@@ -6,8 +6,8 @@ import numpy as np
 from qiskit.quantum_info import SparsePauliOp
 from scipy import sparse
 
-from qcg_hw.circuits import dense, lcu
-from qcg_hw.circuits.custom import BlockEncoding, custom_encoding
+from qcg_hw.circuits import amplification, dense, lcu
+from qcg_hw.circuits.custom import BlockEncoding, custom_encoding, is_plain
 from qcg_hw.circuits.encoding import Encoding
 from qcg_hw.circuits.poisson import poisson2d_encoding, poisson_encoding
 from qcg_hw.circuits.toeplitz import MAX_BANDS, toeplitz_encoding
@@ -21,6 +21,12 @@ _FACTORISED_PENALTY = 3
 # Below zero CG's polynomials grow exponentially, and the shots with them.
 _NEGATIVE_PENALTY = 1e6
 _TYPICAL_QUERIES = 4
+
+# Without a gap nothing bounds λ_min/α. Erring low is cheap, since the price is logarithmic.
+_ASSUMED_GAP = 1e-3
+# The amplification's error may take this share of the residual that is allowed.
+_ERROR_SHARE = 0.25
+_ROOM_RANGE = 0.02, 0.1
 
 
 def choose_encoding(matrix: Matrix, name: str) -> Encoding:
@@ -42,6 +48,53 @@ def choose_encoding(matrix: Matrix, name: str) -> Encoding:
         )
     tightest = min(hi - lo for lo, hi in (e.interval for e in options))
     return min(options, key=lambda e: _cost(e, tightest)) if len(options) > 1 else options[0]
+
+
+def amplify(matrix: Matrix, allowed: Callable[[float], float]) -> tuple[Encoding, str]:
+    """Build the `amplified` encoding, and a notice of its price.
+
+    Args:
+        matrix: A, as a plain block encoding.
+        allowed: Gives the ‖b − Ax‖/‖b‖ that meets the target, from a lower bound on λ_min.
+    """
+    plain = matrix.source
+    if not is_plain(plain):
+        raise InputError(
+            "The amplified encoding needs A to be a BlockEncoding with the interval (−α, α). "
+            "Leave the encoding on 'auto'."
+        )
+    alpha = plain.interval[1]
+    check_spectrum(matrix, plain.gap or 0.0, alpha)
+    lowest = plain.gap or _ASSUMED_GAP * alpha
+    # Room r lets the interval reach below zero, where k iterations multiply the maxima by
+    # cosh(k·√(2r)), and k is at most the size of A. The queries grow as 1/r.
+    stretch = amplification.least_stretch(plain, float(np.clip(2 / matrix.size**2, *_ROOM_RANGE)))
+    # An error ε in the block moves A by ε·stretch·α/2, and ‖x‖ is at most ‖b‖/λ_min.
+    error = _ERROR_SHARE * min(allowed(lowest), 1.0) * lowest / (stretch * alpha / 2)
+    error = max(error, amplification.LEAST_ERROR)
+    p = amplification.amplifier(plain, error, stretch)
+    notice = (
+        f"Each query is amplified from {p.degree():,} controlled queries to U_A, to an error of "
+        f"{error:.1e}; the paper's formula asks for {amplification.paper_degree(plain, error):,}."
+    )
+    if plain.gap is None:
+        notice += f" That meets the target if λ_min ≥ {lowest:.3g}. A known gap lowers the price."
+    return amplification.amplified_encoding(plain, p, stretch), notice
+
+
+def check_spectrum(matrix: Matrix, gap: float, alpha: float) -> None:
+    """Refuse a small A whose eigenvalues leave [Λ, α − Λ], beyond which amplification is wrong."""
+    if not matrix.is_hermitian:
+        raise InputError("The block of U_A is not Hermitian. Check its circuit and system_qubits.")
+    if matrix.size > SMALL:
+        return
+    lowest, highest = np.linalg.eigvalsh(matrix.entries)[[0, -1]]
+    if min(lowest, alpha - highest) < gap - 1e-9 * alpha:
+        cure = "Give a smaller gap, or none." if lowest > 0 else "A must not be indefinite."
+        raise InputError(
+            f"Amplification needs every eigenvalue in [{gap:.6g}, {alpha - gap:.6g}], but they "
+            f"reach from {lowest:.6g} to {highest:.6g}. {cure}"
+        )
 
 
 def _cost(encoding: Encoding, tightest: float) -> float:
@@ -131,5 +184,8 @@ _ENCODINGS: dict[str, tuple[Callable[[Matrix], Encoding | None], str]] = {
     "custom": (_custom, "A to be a BlockEncoding"),
 }
 
-NAMES = ("auto", *_ENCODINGS)
+AMPLIFIED = "amplified"
+"""The one encoding that is approximate, so that `amplify` builds it for a target."""
+
+NAMES = ("auto", *_ENCODINGS, AMPLIFIED)
 """What `encoding` may be."""

@@ -1,5 +1,6 @@
 """The positive definite system that CG solves in place of the user's, and the way back to x."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -9,13 +10,13 @@ from qiskit import QuantumCircuit
 
 from qcg_hw.circuits import dense, qet
 from qcg_hw.circuits.block import Block
-from qcg_hw.circuits.custom import BlockEncoding
+from qcg_hw.circuits.custom import BlockEncoding, is_plain
 from qcg_hw.circuits.encoding import Encoding
 from qcg_hw.circuits.states import State
 from qcg_hw.errors import InputError
 from qcg_hw.krylov.polynomials import Interval
 from qcg_hw.krylov.spectrum import Spectrum
-from qcg_hw.problems.encodings import choose_encoding
+from qcg_hw.problems.encodings import AMPLIFIED, amplify, choose_encoding
 from qcg_hw.problems.matrix import SMALL, Matrix, as_matrix
 from qcg_hw.problems.vectors import norm
 
@@ -139,8 +140,22 @@ class System:
         return None
 
 
-def make_system(matrix: Matrix, encoding: str, *, may_scale: bool) -> System:
-    """Check that A can be solved, make it positive definite if it is not, and encode it."""
+def make_system(
+    matrix: Matrix,
+    encoding: str,
+    *,
+    may_scale: bool,
+    allowed: Callable[[float], float] = lambda _: 1e-3,
+) -> System:
+    """Check that A can be solved, make it positive definite if it is not, and encode it.
+
+    Args:
+        matrix: A.
+        encoding: The encoding's name, or `auto`.
+        may_scale: Whether A may be scaled to a unit diagonal.
+        allowed: For an approximate encoding: gives the ‖b − Ax‖/‖b‖ that meets the target, from a
+            lower bound on λ_min.
+    """
     solved, scaling, adjoint = matrix, None, None
     notices = []
     if matrix.size > SMALL:
@@ -165,6 +180,9 @@ def make_system(matrix: Matrix, encoding: str, *, may_scale: bool) -> System:
             solved, adjoint, notice = _through_normal_equations(matrix)
             notices.append(notice)
 
+    if encoding == AMPLIFIED:
+        chosen, price = amplify(solved, allowed)
+        return System(matrix, solved, chosen, notices=(price,))
     chosen = choose_encoding(solved, encoding)
     lo, hi = chosen.interval
     if hi <= 0:
@@ -175,9 +193,11 @@ def make_system(matrix: Matrix, encoding: str, *, may_scale: bool) -> System:
             "solve the system."
         )
     if lo < -1e-9 * hi:
+        cure = " encoding='amplified' avoids that, for deeper circuits."
         notices.append(
             f"The encoding's interval [{lo:.3g}, {hi:.3g}] reaches below zero, so the R/P maxima "
             "and the shots grow exponentially with the iterations."
+            + (cure if is_plain(matrix.source) else "")
         )
     return System(matrix, solved, chosen, scaling, adjoint, tuple(notices))
 

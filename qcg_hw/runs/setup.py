@@ -40,7 +40,15 @@ class Setup:
             raise InputError("Refinement needs the residual of x. Read x, or set refine to 0.")
         # Scaling is undone on the amplitudes of x, and would change the b that a circuit prepares.
         may_scale = settings.read_x and problem.b.circuit is None
-        system = make_system(problem.matrix, settings.encoding, may_scale=may_scale)
+
+        def allowed(lowest: float) -> float:
+            if settings.eps is None:
+                return settings.rtol or 0.0
+            return settings.eps * lowest / (norm(problem.b.entries) or 1)
+
+        system = make_system(
+            problem.matrix, settings.encoding, may_scale=may_scale, allowed=allowed
+        )
         return cls(problem, settings, system)
 
     @property
