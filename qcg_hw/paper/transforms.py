@@ -1,0 +1,171 @@
+"""Circuits that encode a function of A: any real polynomial, and A′ from a plain encoding."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.polynomial import Chebyshev, Polynomial
+from numpy.polynomial.polyutils import mapdomain
+from qiskit import QuantumCircuit
+
+from qcg_hw.circuits import amplification, qet
+from qcg_hw.circuits.custom import BlockEncoding, is_plain
+from qcg_hw.circuits.encoding import Encoding
+from qcg_hw.errors import InputError
+from qcg_hw.krylov.approximations import series_of
+from qcg_hw.krylov.phases import require_degree
+from qcg_hw.krylov.polynomials import Interval
+from qcg_hw.paper.checks import between
+from qcg_hw.problems import encodings
+from qcg_hw.problems.matrix import Matrix, as_matrix, numbers
+
+_SERIES = (
+    Chebyshev,
+    Polynomial,
+    np.polynomial.Hermite,
+    np.polynomial.HermiteE,
+    np.polynomial.Laguerre,
+    np.polynomial.Legendre,
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Transform:
+    """A block encoding of a function of A, in the basis that A was given in.
+
+    Attributes:
+        circuit: A unitary circuit with the system qubits first. Its block is its action where all
+            other qubits are zero before and after.
+        normalisation: What the block must be multiplied by to give the function of A.
+        system_qubits: The number of system qubits. If A's size is no power of 2, the function of
+            A is the top left corner of the block.
+        queries: How often the circuit queries the encoding of A.
+        paper_queries: How often the paper's construction does.
+        encoding: The name of the encoding that is queried.
+        interval: That encoding's interval.
+        factorised: Whether building the circuit took a classical factorisation of A.
+    """
+
+    circuit: QuantumCircuit = field(repr=False)
+    normalisation: float
+    system_qubits: int
+    queries: int
+    paper_queries: int
+    encoding: str
+    interval: tuple[float, float]
+    factorised: bool
+
+
+def transform(polynomial: Any, A: Any, *, encoding: str = "auto") -> Transform:
+    """Encode P(A) by positive-side QET: only P's values on the encoding's interval count.
+
+    Args:
+        polynomial: A real series from `numpy.polynomial`, or the coefficients of 1, A, A², …
+        A: A Hermitian matrix in any form that `solve` takes. It need not be positive definite.
+        encoding: The block encoding; by default the cheapest that fits.
+
+    Raises:
+        InputError: If an argument cannot be used, or the degree is above 10,000.
+    """
+    p = _as_series(polynomial)
+    require_degree(p.degree(), "This transform", "Truncate the polynomial.")
+    return transform_on(encode(as_matrix(A), encoding), p)
+
+
+def amplify(U: BlockEncoding, *, eps: float) -> Transform:
+    """Encode A′ = 2A/α − I, given only a plain encoding of A/α, as in the paper's appendix.
+
+    With `U.gap` the queries grow as (α/Λ)·log(1/ε), and without it as (1/ε)·log(1/ε). To solve a
+    system, pass `encoding="amplified"` to `solve` instead, which is far cheaper without a gap.
+
+    Args:
+        U: The encoding, with the interval (−α, α), of a positive semidefinite A.
+        eps: The largest error of the block, in the spectral norm.
+
+    Returns:
+        The (1, nₐ + 2, ε) encoding of A′.
+
+    Raises:
+        InputError: If an argument cannot be used, or more than 10,000 queries are needed.
+    """
+    if not is_plain(U):
+        raise InputError("U must be a BlockEncoding with the interval (−α, α).")
+    eps = between("eps", eps, amplification.LEAST_ERROR, 1)
+    encodings.check_spectrum(as_matrix(U), U.gap or 0.0, U.interval[1])
+    stretch = amplification.least_stretch(U, eps / 2)
+    # Where the gap leaves too little room, half of the error pays for the stretch.
+    p = amplification.amplifier(U, eps if stretch == 1 else eps / 2, stretch)
+    return Transform(
+        circuit=amplification.amplified(U, p),
+        normalisation=1.0,
+        system_qubits=U.system_qubits,
+        queries=p.degree(),
+        paper_queries=amplification.paper_degree(U, eps),
+        encoding="custom",
+        interval=U.interval,
+        factorised=False,
+    )
+
+
+def encode(matrix: Matrix, name: str) -> Encoding:
+    """Check that A is Hermitian, and build one of its exact encodings."""
+    exact = [known for known in encodings.NAMES if known != encodings.AMPLIFIED]
+    if not isinstance(name, str) or name not in exact:
+        raise InputError(f"encoding must be one of {', '.join(exact)}; got {name!r}.")
+    if not matrix.is_hermitian:
+        raise InputError("A must be Hermitian. Pass [[0, A], [A†, 0]] or A†A instead.")
+    if not matrix.apply(np.random.default_rng(0).normal(size=matrix.size)).any():
+        raise InputError("A is zero, so there is nothing to encode. Pass another matrix.")
+    return encodings.choose_encoding(matrix, name)
+
+
+def transform_on(encoding: Encoding, p: Any) -> Transform:
+    """Build the circuit of a NumPy series, between the encoding's frame and its inverse."""
+    shifted = _on_interval(p, encoding.interval)
+    circuit, scale = qet.transform(encoding, shifted)
+    if encoding.frame:
+        system = range(encoding.system_qubits)
+        circuit.compose(encoding.frame, system, front=True, inplace=True)
+        circuit.append(encoding.frame.adjoint, system)
+    return Transform(
+        circuit=circuit,
+        normalisation=scale,
+        system_qubits=encoding.system_qubits,
+        queries=shifted.degree(),
+        paper_queries=p.degree(),
+        encoding=encoding.name,
+        interval=encoding.interval,
+        factorised=encoding.factorised,
+    )
+
+
+def _as_series(given: Any) -> Any:
+    if isinstance(given, np.poly1d):
+        given = given.coeffs[::-1]
+    is_series = isinstance(given, _SERIES)
+    coefficients = numbers(given.coef if is_series else given, "polynomial")
+    if np.iscomplexobj(coefficients) or coefficients.ndim != 1 or not len(coefficients):
+        raise InputError(
+            "polynomial must be a real series from numpy.polynomial, or a flat list of real "
+            "coefficients with the constant first."
+        )
+    if is_series:
+        return type(given)(coefficients, given.domain, given.window).trim()
+    return Polynomial(coefficients).trim()
+
+
+def _on_interval(p: Any, interval: Interval) -> Chebyshev:
+    """Return the paper's P⁺: the same polynomial, in the Chebyshev basis of the interval."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        series = series_of(lambda y: p(mapdomain(y, (-1, 1), interval)), p.degree())
+    if not np.isfinite(series).all():
+        raise InputError(
+            f"The polynomial overflows on the encoding's interval [{interval[0]:g}, "
+            f"{interval[1]:g}]. Give it a domain that covers this interval, or scale A."
+        )
+    # Rounding must not cost an even or odd P⁺ a qubit and a factor of 2.
+    rounding = 1e-15 * len(series) * np.abs(series).max()
+    for part in (series[0::2], series[1::2]):
+        if np.abs(part).max(initial=0) <= rounding:
+            part[:] = 0
+    return Chebyshev(series, domain=interval).trim()
