@@ -13,12 +13,13 @@ from typing import Any
 from qiskit.providers import BackendV2
 from qiskit.quantum_info import SparsePauliOp
 
-from qcg_hw.errors import PlanRefusedError
+from qcg_hw.errors import BackendError, PlanRefusedError
 from qcg_hw.hardware.connection import Connection, connect, reconnect
 from qcg_hw.hardware.run_directory import RunDirectory
 from qcg_hw.mitigation import store
 from qcg_hw.problems.problem import Problem
 from qcg_hw.results import Iteration, Plan, Solution
+from qcg_hw.runs.caps import change_caps
 from qcg_hw.runs.planning import Planner
 from qcg_hw.runs.record import Start, carry_out, stored_solution
 from qcg_hw.runs.setup import Setup
@@ -153,6 +154,7 @@ def resume(
     *,
     backend: BackendV2 | None = None,
     account: str | None = None,
+    max_shots: float | None = None,
     max_qpu_seconds: float | None = None,
     callback: Callable[[Iteration], object] | None = None,
     progress: Callable[[str], None] | None = None,
@@ -163,7 +165,8 @@ def resume(
         run_dir: The run's directory.
         backend: The backend object again, if the run was made on one that has no name to go by.
         account: A saved account to use instead of the run's own.
-        max_qpu_seconds: A higher cap, if the backend billed more than the run's own allows.
+        max_shots: A new cap on all shots of the run, those already spent included.
+        max_qpu_seconds: Likewise for QPU time. A new cap also holds for later resumes.
         callback: As for `solve`.
         progress: As for `solve`.
 
@@ -176,10 +179,8 @@ def resume(
     progress = progress or _ignore
     with RunDirectory.open(run_dir) as directory, _resumable(directory):
         start = Start.read(directory)
-        settings = start.setup.settings
-        changes = {"account": account, "max_qpu_seconds": max_qpu_seconds}
-        given: dict[str, Any] = {k: v for k, v in changes.items() if v is not None}
-        access = replace(settings.access, **given)
+        settings = change_caps(directory, start.setup.settings, max_shots, max_qpu_seconds)
+        access = settings.access if account is None else replace(settings.access, account=account)
         return carry_out(
             start,
             reconnect(directory, access, settings.seed, progress, backend),
@@ -218,6 +219,10 @@ def _resumable(directory: RunDirectory | None) -> Iterator[None]:
         if directory is not None:
             interrupt.add_note(f"Nothing is lost. To continue: {directory.resume_command}")
         raise
+    except BackendError as error:
+        if directory is None or directory.resume_command in str(error):
+            raise
+        raise BackendError(f"{error} To continue: {directory.resume_command}") from error
 
 
 def _ignore(_: object) -> None:

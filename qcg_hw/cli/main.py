@@ -119,7 +119,12 @@ app.command("plan", help="Show what a solve would cost. Submits and writes nothi
 def resume(
     run_dir: o.RunDir,
     account: o.Account = None,
-    max_qpu_seconds: o.MaxQpuSeconds = None,
+    max_shots: Annotated[
+        float | None, typer.Option(metavar="N", help="A new cap on all shots of the run.")
+    ] = None,
+    max_qpu_seconds: Annotated[
+        float | None, typer.Option(metavar="S", help="A new cap on its QPU time.")
+    ] = None,
     yes: Annotated[bool, typer.Option("--yes", "-y", hidden=True)] = False,
     as_json: o.Json = False,
     output: o.Output = None,
@@ -129,9 +134,30 @@ def resume(
     with reporting_errors():
         _check_paths(output, circuit)
         solution = qcg_hw.resume(
-            run_dir, account=account, max_qpu_seconds=max_qpu_seconds, progress=say
+            run_dir,
+            account=account,
+            max_shots=max_shots,
+            max_qpu_seconds=max_qpu_seconds,
+            progress=say,
         )
         _deliver(solution, as_json, output, circuit)
+
+
+@app.command()
+def report(
+    run_dir: o.RunDir,
+    output: Annotated[
+        Path | None,
+        typer.Option("--output", "-o", help="An .html file.", show_default="RUN_DIR/report.html"),
+    ] = None,
+) -> None:
+    """Write the plots and tables of a finished run as one HTML file."""
+    with reporting_errors():
+        from qcg_hw.report import write_html
+
+        path = output or run_dir / "report.html"
+        write_html(run_dir, path)
+        print(f"Wrote {path}")
 
 
 @app.command()

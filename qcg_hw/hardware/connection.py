@@ -112,7 +112,7 @@ def _connect_device(backend: str | IBMBackend, access: Access, line: Line) -> Co
     return Connection(
         device,
         tuple(notices),
-        lambda directory: closing(DeviceRunner(lambda: remote, device, access, directory)),
+        lambda folder: closing(DeviceRunner(lambda: remote, device, access, folder, line.tell)),
         instance=remote.service.active_instance(),
     )
 
@@ -176,7 +176,7 @@ def reconnect(
         return Connection(
             device,
             notices,
-            lambda folder: closing(DeviceRunner(reach, device, access, folder)),
+            lambda folder: closing(DeviceRunner(reach, device, access, folder, notify)),
             instance=crn,
         )
 

@@ -51,12 +51,15 @@ class Outcome:
         shots: The shots that were run for each task; 0 where counts are exact probabilities.
         jobs: How many jobs were queued.
         qpu_seconds: QPU time, as billed on a device and as estimated on a simulator.
+        lost_shots: Shots that were billed and gave no counts, because their job failed or was a
+            duplicate. They are not in `shots`, while their time is in `qpu_seconds`.
     """
 
     counts: list[Counts]
     shots: list[int]
     jobs: int
     qpu_seconds: float
+    lost_shots: int = 0
 
 
 class Executor(Protocol):

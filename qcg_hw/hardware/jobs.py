@@ -52,6 +52,18 @@ class Job:
         """The shots of the whole job."""
         return self.shots * sum(rows for _, rows in self.rows)
 
+    def cut_to(self, shots: int) -> "Job":
+        """The same circuits with at most so many shots in each row."""
+        if shots >= self.shots:
+            return self
+        twirls = _twirls_for(shots, self.randomizations)
+        return Job(shots - shots % twirls, self.rows, twirls)
+
+
+def _twirls_for(shots: int, most: int) -> int:
+    # Few shots get fewer twirls, so that rounding down to a multiple loses under a tenth of them.
+    return next(n for n in range(min(most, shots), 0, -1) if 10 * (shots % n) < shots)
+
 
 def pack(
     tasks: Sequence[Task], *, twirls: int = 1, max_executions: int = MAX_EXECUTIONS
@@ -64,8 +76,7 @@ def pack(
     equal = wanted.min() == wanted.max()
     unit = int(wanted[0]) if equal else max(1, total // (_ROWS_PER_TASK * len(tasks)))
     unit //= -(-unit // max_executions)
-    # Few shots get fewer twirls, so that rounding down to a multiple loses under a tenth of them.
-    twirls = next(n for n in range(min(twirls, unit), 0, -1) if 10 * (unit % n) < unit)
+    twirls = _twirls_for(unit, twirls)
     unit -= unit % twirls
 
     # Every task gets one row; each further row goes to the task that is shortest of its wish.

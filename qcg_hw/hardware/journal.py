@@ -1,5 +1,6 @@
 """The record of every call of the executor, from which a resumed run is answered."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass, field
 from typing import Any, Protocol
@@ -21,6 +22,7 @@ class Attempt:
 
     Attributes:
         tag: The tag by which the job is found when its id never arrived.
+        shots: The most shots of a row: the job's own, or fewer if the cap called for it.
         job_id: IBM's id, once it is known.
         state: `sending`, `queued`, `done`, `failed`, `cancelled`, `over_time` or `duplicate`.
         qpu_seconds: What it was billed; None until that is known.
@@ -28,6 +30,7 @@ class Attempt:
     """
 
     tag: str
+    shots: int
     job_id: str | None = None
     state: str = "sending"
     qpu_seconds: float | None = None
@@ -41,6 +44,15 @@ class Order:
     job: Job
     attempts: list[Attempt] = field(default_factory=list)
     counts: list[Counts] | None = None
+
+    @property
+    def live(self) -> Attempt | None:
+        """The attempt that has given the counts, or may still give them."""
+        return next((a for a in self.attempts if a.state in ("sending", "queued", "done")), None)
+
+    def job_of(self, attempt: Attempt) -> Job:
+        """The job as one of its attempts submits it."""
+        return self.job.cut_to(attempt.shots)
 
 
 @dataclass
@@ -106,40 +118,43 @@ def _counts_from_json(counts: list[dict[str, float]]) -> list[Counts]:
     return [{int(outcome, 16): n for outcome, n in one.items()} for one in counts]
 
 
+@dataclass(frozen=True)
+class Work:
+    """A call that has no outcome yet.
+
+    Attributes:
+        call: What is on record. The runner adds its progress to it.
+        tasks: The call's tasks, with the shots that are on record.
+        spent: The QPU seconds of all earlier calls.
+        shots_left: The most shots that the call may be billed, lost ones included.
+        save: Stores the call as it stands.
+    """
+
+    call: Call
+    tasks: Sequence[Task]
+    spent: float
+    shots_left: float
+    save: Callable[[], None]
+
+
 class Runner(Protocol):
     """Runs what the journal has no answer for."""
 
-    def complete(
-        self, call: Call, tasks: Sequence[Task], spent: float, save: Callable[[], None]
-    ) -> Outcome:
-        """Finish a new or interrupted call.
-
-        Args:
-            call: What is on record. The runner adds its progress to it.
-            tasks: The call's tasks, with the shots that are on record.
-            spent: The QPU seconds of all earlier calls.
-            save: Stores the call as it stands.
-        """
+    def complete(self, work: Work) -> Outcome:
+        """Finish a new or interrupted call."""
         ...
 
 
 class Journal:
-    """An executor that records each call, and answers from the record where it can.
-
-    Attributes:
-        lost_shots: Shots of the calls so far that were billed and gave no counts, because their
-            job failed or was a duplicate. They are not in `Outcome.shots`, while their time is
-            in `Outcome.qpu_seconds`.
-    """
+    """An executor that records each call, and answers from the record where it can."""
 
     def __init__(self, runner: Runner, directory: RunDirectory | None) -> None:
-        self.lost_shots = 0
         self._runner = runner
         self._directory = directory
         self._calls = 0
         self._spent = 0.0
 
-    def run(self, tasks: Sequence[Task]) -> Outcome:
+    def run(self, tasks: Sequence[Task], shots_left: float = math.inf) -> Outcome:
         """Return the recorded outcome of the run's next call, or else get and record it."""
         call = self._look_up(tasks)
         if call.outcome is None:
@@ -147,10 +162,9 @@ class Journal:
                 Task(task.program, task.values, entry["shots"])
                 for task, entry in zip(tasks, call.tasks, strict=True)
             ]
+            work = Work(call, recorded, self._spent, shots_left, lambda: self._save(call))
             try:
-                call.outcome = self._runner.complete(
-                    call, recorded, self._spent, lambda: self._save(call)
-                )
+                call.outcome = self._runner.complete(work)
             except BackendError as error:
                 if self._directory is None or self._directory.resume_command in str(error):
                     raise
@@ -159,7 +173,6 @@ class Journal:
             self._save(call)
         self._calls += 1
         self._spent += call.outcome.qpu_seconds
-        self.lost_shots += sum(attempt.lost_shots for attempt in call.attempts)
         return call.outcome
 
     def _save(self, call: Call) -> None:
@@ -211,6 +224,6 @@ def require_time(estimate: float, spent: float, cap: float | None) -> None:
         left = max(cap - spent, 0)
         raise BackendError(
             f"The next circuits need about {estimate:.1f} QPU seconds, and {left:.1f} of the "
-            f"{cap:g} allowed are left, so they were not submitted. Raise max_qpu_seconds "
-            "(--max-qpu-seconds) to go on."
+            f"{cap:g} allowed are left, so they were not submitted. Resume with a higher "
+            "--max-qpu-seconds."
         )

@@ -1,12 +1,12 @@
 """Runs the journal's calls on this computer."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from qcg_hw.hardware import jobs
 from qcg_hw.hardware.access import Access
-from qcg_hw.hardware.executor import Outcome, Task
-from qcg_hw.hardware.journal import Call, require_time
+from qcg_hw.hardware.executor import Outcome
+from qcg_hw.hardware.journal import Work, require_time
 from qcg_hw.hardware.local import Local
 
 
@@ -22,14 +22,12 @@ class LocalRunner:
     local: Callable[[], Local]
     access: Access
 
-    def complete(
-        self, call: Call, tasks: Sequence[Task], spent: float, save: Callable[[], None]
-    ) -> Outcome:
+    def complete(self, work: Work) -> Outcome:
         """Run the call with the random numbers that belong to its place in the run."""
-        local = self.local()
+        local, tasks = self.local(), work.tasks
         if self.access.max_qpu_seconds is not None and local.device.target is not None:
             packed = jobs.pack_for(local.device, tasks, self.access.twirls or 0)
             estimate = sum(local.device.qpu_seconds(jobs.tasks_of(job, tasks)) for job in packed)
-            require_time(estimate, spent, self.access.max_qpu_seconds)
-        local.calls = call.number
+            require_time(estimate, work.spent, self.access.max_qpu_seconds)
+        local.calls = work.call.number
         return local.run(tasks)

@@ -110,7 +110,7 @@ class RunDirectory:
             directory.file(name)
         for record in folder.glob("records/[!.]*.json"):
             directory.read_record(record.stem)
-        for number in range(len(list(folder.glob("calls/[0-9]*.json")))):
+        for number in range(directory.call_count):
             _read(folder, _call(number))
         return directory
 
@@ -155,6 +155,11 @@ class RunDirectory:
     def write_record(self, name: str, record: dict[str, Any]) -> None:
         """Store or replace a record."""
         self._write(f"records/{_plain(name)}.json", record)
+
+    @property
+    def call_count(self) -> int:
+        """How many calls of the executor are on record, complete or not."""
+        return len(list(self.path.glob("calls/[0-9]*.json")))
 
     def read_call(self, number: int) -> dict[str, Any] | None:
         """The journal's entry for a call of the executor, counted from 0, or None."""

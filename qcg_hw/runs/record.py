@@ -24,6 +24,7 @@ from qcg_hw.problems.problem import Problem
 from qcg_hw.problems.vectors import norm
 from qcg_hw.results import Iteration, Layout, Solution, solution_from_dict
 from qcg_hw.runs.answers import answers_from_x
+from qcg_hw.runs.caps import CappedExecutor
 from qcg_hw.runs.planning import Planner, describe
 from qcg_hw.runs.setup import Setup
 from qcg_hw.runs.solving import Measured, measure
@@ -99,7 +100,7 @@ def carry_out(
         with connection.executor(directory) as executor:
             lab = Lab(
                 Compiler(device),
-                executor,
+                CappedExecutor(executor, budget, directory),
                 budget,
                 setup.state,
                 mitigation,

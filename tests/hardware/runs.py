@@ -41,7 +41,6 @@ class Run:
 
     Attributes:
         lines: All progress lines.
-        executor: The latest executor.
     """
 
     def __init__(self, backend="ibm_loopback", path="run", calls=1, shots=400, **access):
@@ -66,8 +65,8 @@ class Run:
             return self._drive(connection, directory)
 
     def _drive(self, connection, directory):
-        with connection.executor(directory) as self.executor:
-            return steps(self.executor, self.calls, self.shots)
+        with connection.executor(directory) as executor:
+            return steps(executor, self.calls, self.shots)
 
     def said(self, text):
         return any(text in line for line in self.lines)

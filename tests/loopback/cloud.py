@@ -40,6 +40,7 @@ class Job:
     status: str = "Queued"
     reason: dict = field(default_factory=dict)
     seconds: float = 0.0
+    shots: int = 0
     polls: int = 0
     result: str = field(default="", repr=False)
 
@@ -69,7 +70,8 @@ class Cloud:
         quota: The instance's QPU seconds in all, or None for no limit.
         queue_polls: How many polls find a job queued before it runs; 0 runs it on submission.
             Jobs run in order, so a forgotten one runs, and is billed, before any later one.
-        fates: What befalls the next jobs to run: `failed`, `cancelled`, `over_time` or `done`.
+        fates: What befalls the next jobs to run: `failed` (half-way), `cancelled`, `over_time`
+            or `done`.
         usage_pending: Whether bills are still being added up.
         jobs: Every `Job`, in order of submission.
         executions: Every job that ran to its end, in order.
@@ -97,6 +99,11 @@ class Cloud:
     @property
     def billed_seconds(self):
         return sum(job.seconds for job in self.jobs) + sum(s.idle_seconds for s in self.sessions)
+
+    @property
+    def billed_shots(self):
+        """The shots that the devices ran, those of jobs that did not get to their end included."""
+        return sum(job.shots for job in self.jobs)
 
     def drain(self, last=None):
         """Run the queue, as IBM does while nobody watches; only as far as `last` if given."""
@@ -128,6 +135,7 @@ class Cloud:
             job.result = job.payload.run()
             job.status, job.seconds = "Completed", seconds
             self.executions.append(job)
+        job.shots = int(job.payload.shots * (job.seconds / seconds))
 
     def answer(self, request):
         """Return the body that answers a request, or raise a `Refusal`."""

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+from copy import deepcopy
 from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
@@ -9,6 +10,7 @@ from pathlib import Path
 import numpy as np
 from ibm_quantum_schemas.common import CompressedTensorModel
 from ibm_quantum_schemas.executor.version_2_0 import ParamsModel, QuantumProgramResultModel
+from qiskit.transpiler import InstructionProperties, QubitProperties
 from qiskit_ibm_runtime.fake_provider.executor.broadcast_sample import broadcast_sample
 from qiskit_ibm_runtime.quantum_program.params_converters import QUANTUM_PROGRAM_PARAMS_CONVERTERS
 from qiskit_ibm_runtime.utils import validate_isa_circuits
@@ -18,15 +20,25 @@ from qcg_hw.hardware.simulator import PublishedNoise
 
 
 @cache
-def _noise(fake):
-    return PublishedNoise(fake_backend(fake).target)
+def _noise(fake, light):
+    target = fake_backend(fake).target
+    if light:
+        target = deepcopy(target)
+        target.qubit_properties = [QubitProperties() for _ in range(target.num_qubits)]
+        for name in ("id", "sx", "x", "reset"):
+            for qubits, known in target.get(name, {}).items():
+                target.update_instruction_properties(
+                    name, qubits, InstructionProperties(known.duration, 0.0)
+                )
+    return PublishedNoise(target)
 
 
 @dataclass
 class Machine:
     """A device. Tests may change any field, and edit `properties` to recalibrate it.
 
-    Jobs always run under the fake's own noise, whatever is published.
+    Jobs always run under the fake's own noise, whatever is published. With `light_noise` only its
+    two-qubit and readout errors apply, which Aer simulates many times faster.
     """
 
     name: str
@@ -34,6 +46,7 @@ class Machine:
     status: str = "active"
     operational: bool = True
     pending_jobs: int = 0
+    light_noise: bool = False
     configuration: dict = field(init=False, repr=False)
     properties: dict = field(init=False, repr=False)
 
@@ -58,7 +71,7 @@ class Payload:
     def __init__(self, params, machine):
         self._model = ParamsModel.model_validate(params)
         program, _ = QUANTUM_PROGRAM_PARAMS_CONVERTERS["v2.0"].decoder(self._model)
-        self._fake = machine.fake
+        self._draw = _noise(machine.fake, machine.light_noise)
         self._shots_per_row = program.shots
         self.items = program.items
         target = fake_backend(machine.fake).target
@@ -101,7 +114,7 @@ class Payload:
         for row in map(tuple, rows):
             if row not in bound:
                 bound[row] = circuit.assign_parameters(row)
-            outcomes += _noise(self._fake)(bound[row], self._shots_per_row, rng)
+            outcomes += self._draw(bound[row], self._shots_per_row, rng)
         distinct, index = np.unique(outcomes, return_inverse=True)
         width = circuit.num_clbits
         bits = np.array([[int(o, 16) >> i & 1 for i in range(width)] for o in distinct], bool)

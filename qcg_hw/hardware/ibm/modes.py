@@ -16,6 +16,16 @@ _KINDS: dict[str, type[Session]] = {"batch": Batch, "session": Session}
 _LONGEST_SESSION = 8 * 3600
 
 
+def left_open(directory: RunDirectory | None) -> bool:
+    """Tell whether the run has a batch or session that is not known to be closed."""
+    return not all(entry["closed"] for entry in _entries(directory))
+
+
+def _entries(directory: RunDirectory | None) -> list[dict[str, Any]]:
+    record = directory.read_record(_RECORD) if directory else None
+    return record["opened"] if record else []
+
+
 class Modes:
     """All batches and sessions of a run, those of its earlier processes included."""
 
@@ -24,8 +34,7 @@ class Modes:
         self._line = remote.line
         self._mode = mode
         self._directory = directory
-        record = directory.read_record(_RECORD) if directory else None
-        self._entries: list[dict[str, Any]] = record["opened"] if record else []
+        self._entries = _entries(directory)
         self._handles: dict[str, Session] = {}
         self._current: Session | None = None
 

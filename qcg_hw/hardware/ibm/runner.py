@@ -1,21 +1,23 @@
 """Gets the jobs of a call run on a device: each once, whatever is interrupted and when."""
 
 import json
+import math
 import secrets
-from collections.abc import Callable, Sequence
-from dataclasses import asdict, dataclass
+from collections.abc import Callable
+from dataclasses import asdict
 from functools import cached_property
 
 from qcg_hw.errors import BackendError
 from qcg_hw.hardware import jobs, sampler
 from qcg_hw.hardware.access import Access
 from qcg_hw.hardware.device import Device
-from qcg_hw.hardware.executor import Outcome, Task
+from qcg_hw.hardware.executor import Outcome
+from qcg_hw.hardware.ibm.allowance import row_shots
 from qcg_hw.hardware.ibm.clock import RateLimit
-from qcg_hw.hardware.ibm.modes import Modes
+from qcg_hw.hardware.ibm.modes import Modes, left_open
 from qcg_hw.hardware.ibm.remote import Remote
 from qcg_hw.hardware.ibm.tracker import Tracker
-from qcg_hw.hardware.journal import Attempt, Call, Order, require_time
+from qcg_hw.hardware.journal import Attempt, Call, Order, Work, require_time
 from qcg_hw.hardware.run_directory import RunDirectory
 from qcg_hw.hardware.storage import checksum
 
@@ -25,16 +27,8 @@ MAX_FAILURES = 3
 _JOBS_IN_FLIGHT = 3
 _LISTING_LAG_SECONDS = 10
 _STALE_SECONDS = 600
-
-
-@dataclass(frozen=True)
-class _Work:
-    """A call in progress; see `Runner.complete`."""
-
-    call: Call
-    tasks: Sequence[Task]
-    spent: float
-    save: Callable[[], None]
+# IBM does not say how far a failed job got. Its bill does, roughly, so err on the side of the cap.
+_LOST_MARGIN = 1.05
 
 
 class DeviceRunner:
@@ -46,7 +40,9 @@ class DeviceRunner:
         device: Device,
         access: Access,
         directory: RunDirectory | None,
+        notify: Callable[[str], None],
     ) -> None:
+        self._notify = notify
         self._reach = reach
         self._device = self._live = device
         self._cap = access.max_qpu_seconds
@@ -56,6 +52,7 @@ class DeviceRunner:
         self._run_id = directory.run_id if directory else secrets.token_hex(8)
         self._modes: Modes | None = None
         self._described: float | None = None
+        self._called = False
 
     @cached_property
     def _remote(self) -> Remote:
@@ -80,19 +77,27 @@ class DeviceRunner:
         """Close the batch or session, if one was opened."""
         if self._modes is not None:
             self._modes.close()
+        elif not self._called and left_open(self._directory):
+            # A process that was killed after its last job leaves nothing else to sign in for.
+            try:
+                self._open_modes()
+            except BackendError as error:
+                self._notify(
+                    f"The run's {self._mode} may still be open. {error} Close it on the IBM "
+                    "Quantum Platform's Workloads page."
+                )
 
-    def complete(
-        self, call: Call, tasks: Sequence[Task], spent: float, save: Callable[[], None]
-    ) -> Outcome:
+    def complete(self, work: Work) -> Outcome:
         """Finish a new or interrupted call."""
-        work = _Work(call, tasks, spent, save)
+        call, tasks, spent = work.call, work.tasks, work.spent
+        self._called = True
         modes = self._open_modes()
         if not call.orders:
             sampler.validate(tasks, self._device)
             packed = jobs.pack_for(self._device, tasks, self._suppression.twirls)
             call.orders = [Order(job) for job in packed]
             # Part of a call is of no use, so all of it must fit.
-            require_time(sum(self._estimate(work, o) for o in call.orders), spent, self._cap)
+            require_time(sum(self._estimate(work, job) for job in packed), spent, self._cap)
 
         # Under a cap jobs go one by one, so that each can be given all the time that is left.
         ahead = _JOBS_IN_FLIGHT if self._cap is None else 1
@@ -109,9 +114,10 @@ class DeviceRunner:
             shots=[int(sum(one.values())) for one in counts],
             jobs=len(call.attempts),
             qpu_seconds=max(billed, modes.session_seconds() - spent),
+            lost_shots=sum(attempt.lost_shots for attempt in call.attempts),
         )
 
-    def _finish(self, work: _Work, order: Order) -> None:
+    def _finish(self, work: Work, order: Order) -> None:
         failures = 0
         while order.counts is None:
             attempt = self._place(work, order)
@@ -129,14 +135,15 @@ class DeviceRunner:
                 failures += 1
                 if state != "failed" or failures == MAX_FAILURES:
                     times = f", as did {failures - 1} before it" if failures > 1 else ""
-                    raise BackendError(f"Job {job_id} {result}{times}. Resuming submits it anew.")
+                    cure = "Resuming submits it anew." if self._directory else "Try again."
+                    raise BackendError(f"Job {job_id} {result}{times}. {cure}")
                 self._remote.line.tell(f"Job {job_id} {result}. Retrying it.")
         self._settle(work, order)
 
-    def _place(self, work: _Work, order: Order) -> Attempt:
+    def _place(self, work: Work, order: Order) -> Attempt:
         """Return the order's live or successful attempt, submitting one if there is none."""
-        live = [a for a in order.attempts if a.state in ("sending", "queued", "done")]
-        attempt = live[0] if live else Attempt(self._tag(work.call, order))
+        live = order.live
+        attempt = live or self._new_attempt(work, order)
         if attempt.state != "sending":
             return attempt
 
@@ -158,9 +165,21 @@ class DeviceRunner:
         work.save()
         return attempt
 
-    def _submit(self, work: _Work, order: Order, attempt: Attempt) -> None:
+    def _new_attempt(self, work: Work, order: Order) -> Attempt:
+        for other in work.call.orders:
+            self._settle(work, other)
+        shots = row_shots(work.call, order, work.shots_left)
+        if shots < order.job.shots:
+            self._remote.line.tell(
+                f"To keep to --max-shots, the next job has {order.job.cut_to(shots).executions:,} "
+                f"shots instead of {order.job.executions:,}."
+            )
+        return Attempt(self._tag(work.call, order), shots)
+
+    def _submit(self, work: Work, order: Order, attempt: Attempt) -> None:
         self._rate.wait()
-        seconds_left = self._clear(work, order)
+        packed = order.job_of(attempt)
+        seconds_left = self._clear(work, packed)
         options: dict = {"environment": {"job_tags": [f"qcg-hw-{self._run_id}", attempt.tag]}}
         if seconds_left is not None:
             options["max_execution_time"] = min(int(seconds_left), jobs.MAX_SECONDS)
@@ -178,9 +197,7 @@ class DeviceRunner:
             tried = True
             self._rate.wait()
             try:
-                job = sampler.submit(
-                    destination, order.job, work.tasks, self._suppression, **options
-                )
+                job = sampler.submit(destination, packed, work.tasks, self._suppression, **options)
             finally:
                 self._rate.count()
             return self._tracker.follow(job)
@@ -189,21 +206,22 @@ class DeviceRunner:
         attempt.job_id = self._remote.line.call(purpose, send, repeatable=False)
         work.save()
 
-    def _clear(self, work: _Work, order: Order) -> float | None:
+    def _clear(self, work: Work, job: jobs.Job) -> float | None:
         """Check all that could waste a job, and return the seconds left under the cap."""
         self._tracker.await_device()
         now = self._remote.line.clock.now()
         if self._described is None or now - self._described > _STALE_SECONDS:
             self._live = self._remote.describe(refresh=self._described is not None)
             self._described = now
-        sampler.validate([work.tasks[index] for index, _ in order.job.rows], self._live)
-        estimate = self._estimate(work, order)
+        sampler.validate([work.tasks[index] for index, _ in job.rows], self._live)
+        estimate = self._estimate(work, job)
         self._remote.require_quota(estimate)
         if self._cap is None:
             return None
-        self._settle(work, order)
         spent = work.spent + sum(
-            self._estimate(work, other) if attempt.state == "queued" else attempt.qpu_seconds or 0.0
+            self._estimate(work, other.job_of(attempt))
+            if attempt.state == "queued"
+            else attempt.qpu_seconds or 0.0
             for other in work.call.orders
             for attempt in other.attempts
         )
@@ -217,27 +235,30 @@ class DeviceRunner:
         for job_id in job_ids:
             if all(job_id != attempt.job_id for attempt in order.attempts):
                 self._tracker.cancel(job_id)
-                order.attempts.append(Attempt(kept.tag, job_id, "duplicate"))
+                order.attempts.append(Attempt(kept.tag, kept.shots, job_id, "duplicate"))
                 self._remote.line.tell(f"Job {job_id} duplicates {kept.job_id}; cancelling it.")
 
-    def _settle(self, work: _Work, order: Order) -> None:
+    def _settle(self, work: Work, order: Order) -> None:
         """Record the bill of every attempt that has ended."""
-        estimate = self._estimate(work, order)
         for attempt in order.attempts:
             if attempt.qpu_seconds is not None or attempt.state in ("sending", "queued"):
                 continue
-            attempt.qpu_seconds = self._tracker.billed(str(attempt.job_id), estimate)
-            if attempt.state != "done" and attempt.qpu_seconds:
-                share = min(1.0, attempt.qpu_seconds / estimate)
-                attempt.lost_shots = round(share * order.job.executions)
+            job = order.job_of(attempt)
+            estimate = self._estimate(work, job)
+            seconds = self._tracker.billed(str(attempt.job_id), estimate)
+            if attempt.state != "done" and seconds:
+                whole = self._tracker.status(str(attempt.job_id)) == "DONE"
+                share = 1.0 if whole else min(1.0, _LOST_MARGIN * seconds / estimate)
+                attempt.lost_shots = math.ceil(share * job.executions)
                 self._remote.line.tell(
-                    f"Job {attempt.job_id} gave no counts and was billed {attempt.qpu_seconds:g} s,"
-                    f" about {attempt.lost_shots} shots."
+                    f"Job {attempt.job_id} gave no counts and was billed {seconds:.3g} s, "
+                    f"about {attempt.lost_shots:,} shots."
                 )
+            attempt.qpu_seconds = seconds
             work.save()
 
-    def _estimate(self, work: _Work, order: Order) -> float:
-        return self._device.qpu_seconds(jobs.tasks_of(order.job, work.tasks))
+    def _estimate(self, work: Work, job: jobs.Job) -> float:
+        return self._device.qpu_seconds(jobs.tasks_of(job, work.tasks))
 
     def _tag(self, call: Call, order: Order) -> str:
         """Name an attempt by its place and content, so that even a lost record finds its job."""

@@ -73,10 +73,10 @@ def test_a_job_whose_answer_was_lost_is_found_by_its_tag(ibm):
 
 def test_the_clients_own_duplicate_is_cancelled(ibm):
     ibm.fail("POST /jobs", 502, after=True, times=2)
-    run = Run()
-    assert_bought_once(ibm, run.start())
+    outcomes = Run().start()
+    assert_bought_once(ibm, outcomes)
     assert [job.status for job in ibm.jobs] == ["Completed", "Cancelled", "Cancelled"]
-    assert run.executor.lost_shots == 0
+    assert outcomes[0].lost_shots == 0
 
 
 def test_a_duplicate_that_ran_is_accounted_for(ibm):
@@ -86,7 +86,7 @@ def test_a_duplicate_that_ran_is_accounted_for(ibm):
     [outcome] = run.start()
     assert (outcome.shots, outcome.jobs) == ([400, 400], 2)
     assert outcome.qpu_seconds == pytest.approx(ibm.billed_seconds)
-    assert run.executor.lost_shots == pytest.approx(800, abs=8)
+    assert outcome.lost_shots == 800
 
 
 def test_a_failed_job_is_retried_and_its_bill_counted(ibm):
@@ -96,10 +96,8 @@ def test_a_failed_job_is_retried_and_its_bill_counted(ibm):
     assert_bought_once(ibm, outcomes)
     assert outcomes[0].jobs == 2
     assert run.said("gave no counts and was billed")
-    lost = run.executor.lost_shots
-    assert lost == pytest.approx(400, abs=8)
-    run.resume()
-    assert run.executor.lost_shots == lost
+    assert 400 <= outcomes[0].lost_shots <= 440
+    assert run.resume() == outcomes
 
 
 def test_a_retry_must_fit_the_cap(ibm):
