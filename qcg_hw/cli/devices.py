@@ -1,5 +1,6 @@
 """The commands about backends themselves: `backends` and `calibrate`."""
 
+import re
 import secrets
 from dataclasses import asdict
 from pathlib import Path
@@ -61,7 +62,7 @@ def calibrate(
     if device.target is None:
         raise InputError(f"{device.name} has no readout errors. Name a fake or a device.")
     working = compiler.lattice.healthy_qubits if compiler.lattice else [0]
-    chosen = _chosen(qubits, working, device.name) if qubits else working
+    chosen = working if qubits is None else _chosen(qubits, working, device.name)
     folder = folder or store.default_folder()
     store.require_folder(folder)
 
@@ -87,10 +88,13 @@ def calibrate(
 
 
 def _chosen(qubits: str, working: list[int], name: str) -> list[int]:
-    try:
-        chosen = sorted({int(word) for word in qubits.split(",")})
-    except ValueError:
-        raise InputError(f"--qubits takes numbers such as 3,4,16; got {qubits!r}.") from None
-    if missing := sorted(set(chosen) - set(working)):
-        raise InputError(f"{name} has no working qubit {missing[0]}. Leave it out of --qubits.")
-    return chosen
+    """Read a list such as 3,4,16-20. A range stands for the working qubits in it."""
+    chosen: set[int] = set()
+    for word in qubits.split(","):
+        if not (match := re.fullmatch(r"(\d{1,9})(?:-(\d{1,9}))?", word.strip())):
+            raise InputError(f"--qubits takes numbers such as 3,4,16-20; got {qubits!r}.")
+        first, last = int(match[1]), int(match[2] or match[1])
+        if not (found := [qubit for qubit in working if first <= qubit <= last]):
+            raise InputError(f"{name} has no working qubit {match[0]}. Leave it out of --qubits.")
+        chosen.update(found)
+    return sorted(chosen)

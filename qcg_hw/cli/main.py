@@ -167,7 +167,7 @@ def calibrate(
         int, typer.Option(min=100, help="Shots of each of its two circuits.")
     ] = 10_000,
     qubits: Annotated[
-        str | None, typer.Option(help="Such as 3,4,16.", show_default="all that work")
+        str | None, typer.Option(help="Such as 3,4,16-20.", show_default="all that work")
     ] = None,
     seed: o.Seed = None,
     account: o.Account = None,

@@ -2,6 +2,7 @@
 
 import json
 import re
+import tempfile
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from datetime import UTC, datetime, timedelta
@@ -34,24 +35,31 @@ class Calibration:
 
 
 def default_folder() -> Path:
-    """Return `calibration/` at the top of a checkout, and the user's cache anywhere else."""
+    """Return the checkout's `calibration/` from inside one, and the user's cache anywhere else."""
     here = Path.cwd()
-    in_checkout = (here / "qcg_hw").is_dir() and (here / "calibration").is_dir()
-    return here / "calibration" if in_checkout else user_cache_path("qcg_hw") / "calibration"
+    for top in (here, *here.parents):
+        if (top / "qcg_hw" / "__init__.py").is_file() and (top / "calibration").is_dir():
+            return top / "calibration"
+    return user_cache_path("qcg_hw") / "calibration"
 
 
-def save(folder: Path, device: Device, qubits: Mapping[int, QubitReadout]) -> Path:
-    """Store a calibration that has just been measured."""
-    now = datetime.now(UTC)
+def save(
+    folder: Path,
+    device: Device,
+    qubits: Mapping[int, QubitReadout],
+    measured_at: datetime | None = None,
+) -> Path:
+    """Store a calibration. Without a time, it has just been measured."""
+    moment = (measured_at or datetime.now(UTC)).astimezone(UTC)
     content = {
         "format": FORMAT,
         "version": VERSION,
         "backend": device.name,
         "simulated": device.simulated,
-        "measured_at": now.isoformat(),
+        "measured_at": moment.isoformat(),
         "qubits": to_json(qubits),
     }
-    path = folder / f"{_stem(device)}-{now:%Y%m%dT%H%M%S%f}Z.json"
+    path = folder / f"{_stem(device)}-{moment:%Y%m%dT%H%M%S%f}Z.json"
     require_folder(folder)
     try:
         write_atomically(path, json.dumps(content, indent=1).encode() + b"\n")
@@ -61,9 +69,10 @@ def save(folder: Path, device: Device, qubits: Mapping[int, QubitReadout]) -> Pa
 
 
 def require_folder(folder: Path) -> None:
-    """Make the folder, before any shot is spent on what should go into it."""
+    """Make the folder and try writing to it, before any shot is spent on its content."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
     except OSError as error:
         raise _unwritable(folder, error) from error
 
@@ -79,7 +88,10 @@ def load(path: Path) -> Calibration:
         measured_at = datetime.fromisoformat(content["measured_at"])
         measured_at = measured_at.replace(tzinfo=measured_at.tzinfo or UTC)
         qubits = from_json(content["qubits"])
-        return Calibration(content["backend"], content["simulated"], measured_at, qubits)
+        backend, simulated = content["backend"], content["simulated"]
+        if not (qubits and isinstance(backend, str) and isinstance(simulated, bool)):
+            raise ValueError
+        return Calibration(backend, simulated, measured_at, qubits)
     except InputError:
         raise
     except (OSError, ValueError, KeyError, TypeError, AttributeError):
@@ -96,7 +108,7 @@ def fresh_readouts(place: Path, device: Device) -> tuple[Readouts, list[str]]:
         InputError: If a file that is given, or named for this backend, is another backend's.
     """
     paths = [place] if place.is_file() else sorted(place.glob(f"{_stem(device)}-*.json"))
-    notices, fresh = [], []
+    notices, fresh, stale = [], [], False
     for path in paths:
         try:
             calibration = load(path)
@@ -107,16 +119,25 @@ def fresh_readouts(place: Path, device: Device) -> tuple[Readouts, list[str]]:
             continue
         if (calibration.backend, calibration.simulated) != (device.name, device.simulated):
             raise InputError(
-                f"{path} was measured on {calibration.backend}, so it cannot correct "
-                f"{device.name}. Move it away, or choose another --calibration-dir."
+                f"{path} was measured on {_title(calibration.backend, calibration.simulated)}, so "
+                f"it cannot correct {_title(device.name, device.simulated)}. Move it away, or "
+                "choose another --calibration-dir."
             )
         if timedelta(0) <= datetime.now(UTC) - calibration.measured_at <= FRESH:
             fresh.append(calibration)
+        else:
+            stale = True
     readouts: Readouts = {}
     for calibration in sorted(fresh, key=lambda c: c.measured_at):
         readouts |= calibration.qubits
     if fresh:
         notices.append(f"Reusing the stored readout calibration of {len(readouts)} qubits.")
+    elif stale:
+        hours = FRESH / timedelta(hours=1)
+        notices.append(
+            f"No stored readout calibration is from the last {hours:g} hours, so it is measured "
+            "again."
+        )
     return readouts, notices
 
 
@@ -132,6 +153,10 @@ def from_json(data: Mapping[str, dict]) -> Readouts:
         if not (0 <= q.one_for_zero <= 1 and 0 <= q.zero_for_one <= 1 and q.shots > 0):
             raise ValueError("an error rate is not a probability")
     return qubits
+
+
+def _title(backend: str, simulated: bool) -> str:
+    return f"the {'simulator' if simulated else 'device'} {backend}"
 
 
 def _stem(device: Device) -> str:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from datetime import UTC, datetime
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -97,6 +98,8 @@ def carry_out(
     measured, programs = _nothing(setup), set[Program]()
     if setup.b.any():
         mitigation = setup.settings.mitigation_on(device)
+        # Readout is calibrated in the first job, and the last may end many hours later.
+        began = datetime.now(UTC)
         with connection.executor(directory) as executor:
             lab = Lab(
                 Compiler(device),
@@ -111,7 +114,7 @@ def carry_out(
         new = {q: r for q, r in (lab.calibration or {}).items() if q not in start.calibration}
         if new and calibration_dir is not None:
             try:
-                store.save(calibration_dir, device, new)
+                store.save(calibration_dir, device, new, began)
             except InputError as error:
                 notices.append(str(error))
     if measured.status != "converged" and setup.settings.method == "swap" and not device.exact:
