@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from qiskit import QuantumCircuit
 
+from qcg_hw import summary
 from qcg_hw.circuits.export import save_circuit
 from qcg_hw.errors import InputError
 
@@ -177,6 +178,12 @@ class Solution:
             data["x_imag"] = self.x.imag.tolist()
         return data
 
+    def __str__(self) -> str:
+        return summary.solution_text(self)
+
+    def _repr_html_(self) -> str:
+        return summary.solution_html(self)
+
 
 @dataclass(frozen=True)
 class Plan:
@@ -233,6 +240,12 @@ class Plan:
     def to_dict(self) -> dict[str, Any]:
         """Return the plan as plain values, as `--json` prints it."""
         return {f.name: _plain(getattr(self, f.name)) for f in fields(self)}
+
+    def __str__(self) -> str:
+        return summary.plan_text(self)
+
+    def _repr_html_(self) -> str:
+        return summary.plan_html(self)
 
 
 def solution_from_dict(

@@ -27,7 +27,7 @@ def show_plan(out: Console, plan: Plan) -> None:
     if plan.history:
         out.print(f"Forecast iterations with --method {plan.method}:")
         out.print(table(*summary.iterations(plan.history)))
-    for line in (*plan.notices, *([f"Not feasible. {plan.reason}"] if plan.reason else [])):
+    for line in summary.plan_notices(plan):
         out.print(line, style="yellow", soft_wrap=True)
 
 
