@@ -1,0 +1,52 @@
+"""What a reader needs to know to read each figure of the page."""
+
+from qcg_hw.results import Solution
+
+
+def caption(name: str, solution: Solution) -> str:
+    """Explain the figure that `figures` gives under this name."""
+    s = solution
+    # Each sentence comes with the condition under which it is true of this run.
+    sentences: dict[str, list[tuple[object, str]]] = {
+        "x": [
+            (True, "The entries of x, with sign and scale."),
+            (s.shots, "The lower panel shows the errors on a scale of their own."),
+            (
+                s.bias,
+                "More shots shrink the shot error, but not the bias. Only the norm of the bias is "
+                "estimated; it is drawn spread evenly over the entries.",
+            ),
+        ],
+        "residual": [
+            (True, "CG estimates its residual from the inner products, before x is read."),
+            (s.rounds, "Each round's estimates are relative to the residual that it started from."),
+            (
+                s.x is not None,
+                "The star is from multiplying the final x by A, and sets the status.",
+            ),
+            (s.x is None, "As x was not read, the star is a measured bound. It sets the status."),
+        ],
+        "maxima": [
+            (True, "The maxima of the solution (X), residual (R) and search (P, P′) polynomials."),
+            (
+                s.shots and s.method == "swap",
+                "At a given precision, a swap test's shots grow as the square of the product of "
+                "its two maxima.",
+            ),
+            (s.shots, "The bars count the shots of inner products only."),
+        ],
+        "estimates": [
+            (True, "The two inner products of each iteration, for A/α and b/‖b‖."),
+            (s.mitigation != "none", "Raw and mitigated values come from the same run."),
+            (s.mitigation != "none", "The error bars include the likely bias."),
+            (
+                s.shots,
+                "Noise can push an estimate below zero. CG works from a fit to all measurements, "
+                "so its residual need not be the root of this ⟨r|r⟩.",
+            ),
+        ],
+        "qubits": [
+            (True, f"The qubits that any circuit used: {', '.join(map(str, s.layout.qubits))}."),
+        ],
+    }
+    return " ".join(text for applies, text in sentences[name] if applies)

@@ -1,0 +1,217 @@
+"""The HTML page of a run: one file, with no scripts and no links to anything else."""
+
+import base64
+import io
+import os
+from collections.abc import Iterator
+from html import escape
+from os import PathLike
+from pathlib import Path
+
+from matplotlib import style
+from matplotlib.figure import Figure
+
+from qcg_hw import summary
+from qcg_hw.errors import InputError
+from qcg_hw.hardware.run_directory import RunDirectory, library_versions
+from qcg_hw.hardware.storage import checksum, write_atomically
+from qcg_hw.report.captions import caption
+from qcg_hw.report.plots import figures
+from qcg_hw.report.source import Run, attempts, load
+from qcg_hw.results import Solution
+from qcg_hw.settings import Settings
+
+_MOST_ROWS = 64
+_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+_STYLE = """
+body { font: 15px/1.45 system-ui, sans-serif; color: #1c1c1c; background: #fff;
+  max-width: 68rem; margin: 0 auto; padding: 1rem 1rem 3rem; overflow-wrap: break-word }
+h1 { font-size: 1.5em; line-height: 1.25; margin: .8em 0 .2em }
+h2 { font-size: 1.1em; margin: 1.3em 0 .4em; padding-bottom: .15em; border-bottom: 1px solid #bbb;
+  break-after: avoid }
+p, ul { margin: .4em 0 }
+.origin { margin: 0; padding: .6em .9em; font-weight: 600; background: #e6f1f8;
+  border: 1px solid #0072b2; border-left-width: 6px }
+.origin.simulated { background: #fdf0e3; border-color: #d55e00 }
+.status { font-size: 1.1em; font-weight: 600; color: #a84400 }
+.status.converged { color: #00694c }
+.pair { display: grid; grid-template-columns: repeat(2, minmax(0, 1fr)); gap: 0 2.5em }
+section { overflow-x: auto }
+figcaption { margin-top: .4em }
+figure { margin: .8em 0; break-inside: avoid }
+img { display: block; width: 100%; max-width: 36rem }
+figcaption, .note { font-size: .87em; color: #555 }
+table { border-collapse: collapse; width: 100%; font-variant-numeric: tabular-nums }
+th, td { padding: .18em .8em .18em 0; vertical-align: top; border-bottom: 1px solid #eee }
+th { font-weight: 600 }
+tr { break-inside: avoid }
+.facts th { width: 40% }
+.facts td { overflow-wrap: anywhere }
+.rows { font-size: .9em }
+.rows td { white-space: nowrap }
+@media screen and (max-width: 46rem) {
+  .pair { display: block }
+  .rows { font-size: .8em }
+  th, td { padding-right: .45em }
+}
+@page { margin: 15mm }
+@media print {
+  body { font-size: 9pt; max-width: none; padding: 0 }
+  .pair { grid-template-columns: 1fr 1fr }
+  section { overflow: visible; break-inside: avoid }
+}
+"""
+
+
+def write_html(run: Run, path: str | PathLike[str]) -> None:
+    """Write the report of a finished run as one self-contained page.
+
+    Args:
+        run: A `Solution`, or the path of a run directory. A run that has a directory also gets
+            its date, its limits and its job ids reported.
+        path: An .html file. An existing one is replaced in a single step.
+
+    Raises:
+        InputError: If the folder is not a run, is damaged, or its run is not finished; or if the
+            file cannot be written.
+    """
+    solution, directory = load(run)
+    try:
+        file = _checked(Path(path))
+        # A file name that is not valid Unicode should not cost the report.
+        write_atomically(file, _page(solution, directory).encode(errors="replace"))
+    except OSError as error:
+        raise InputError(
+            f"Cannot write {path}: {error.strerror or error}. Choose another folder or name (-o)."
+        ) from error
+
+
+def _checked(path: Path) -> Path:
+    # Following a link keeps it intact.
+    file = Path(os.path.realpath(path))
+    if file.is_dir():
+        fault = "it is a directory. Name a file inside it, such as report.html"
+    elif path.suffix.lower() not in (".html", ".htm"):
+        # This also keeps a slip of the hand from replacing a matrix or a file of the run.
+        fault = "the name must end in .html"
+    elif not file.parent.is_dir():
+        fault = f"the folder {file.parent} does not exist. Create it first"
+    elif file.exists() and not (file.is_file() and os.access(file, os.W_OK)):
+        fault = "it exists and is read-only or no regular file. Choose another name"
+    else:
+        return file
+    raise InputError(f"Cannot write {path}: {fault}.")
+
+
+def _page(solution: Solution, directory: RunDirectory | None) -> str:
+    title = f"{solution.problem}, on {solution.backend}" + " (simulated)" * solution.simulated
+    body = "\n".join(_body(solution, directory))
+    return (
+        '<!DOCTYPE html>\n<html lang="en">\n<head>\n<meta charset="utf-8">\n'
+        f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">\n'
+        '<meta name="viewport" content="width=device-width, initial-scale=1">\n'
+        f"<title>{escape(title)}</title>\n<style>{_STYLE}</style>\n</head>\n"
+        f"<body>\n{body}\n</body>\n</html>\n"
+    )
+
+
+def _body(solution: Solution, directory: RunDirectory | None) -> Iterator[str]:
+    s = solution
+    yield f'<p class="origin{" simulated" * s.simulated}">{escape(summary.origin(s))}</p>'
+    yield "<h1>Quantum conjugate gradient solution of A&nbsp;x&nbsp;=&nbsp;b</h1>"
+    yield f'<p class="status {escape(s.status)}">{escape(summary.status(s))}</p>'
+    if s.notices:
+        yield _section("Notices", summary.html_list(s.notices))
+    yield _pair(
+        _section("Result", summary.html_facts(summary.result_facts(s)))
+        + _section("Problem and settings", summary.html_facts(_settings(s, directory))),
+        _section("Cost", summary.html_facts(_cost(s))),
+    )
+    # The page looks the same whatever style its author plots in, and the same each time.
+    with style.context(["default", {"svg.hashsalt": "qcg-hw"}]):
+        drawn = {name: _figure(figure, caption(name, s)) for name, figure in figures(s).items()}
+    device = _section("Device", drawn.pop("qubits")) if "qubits" in drawn else ""
+    plots = list(drawn.values())
+    if plots:
+        yield "<h2>Plots</h2>"
+        yield from (_pair(*plots[i : i + 2]) for i in range(0, len(plots), 2))
+    tables = []
+    if s.x is not None:
+        tables.append(_section("Entries of x", summary.html_rows(summary.entries(s, _MOST_ROWS))))
+    if s.history:
+        rows = summary.iterations(s.history, _MOST_ROWS)
+        tables.append(_section("Iterations", summary.html_rows(rows)))
+    yield _pair(*tables)
+    jobs = _section("Jobs", _jobs(s, directory))
+    software = _section("Software", _software(directory))
+    yield _pair(device, jobs + software) if device else _pair(jobs, software)
+
+
+def _cost(solution: Solution) -> list[tuple[str, str]]:
+    purposes = [(f"Shots: {name}", f"{n:,}") for name, n in solution.shots_by_purpose.items() if n]
+    total, *others = summary.cost_facts(solution)
+    return [total, *purposes, *others]
+
+
+def _settings(solution: Solution, directory: RunDirectory | None) -> list[tuple[str, str]]:
+    facts = summary.setting_facts(solution)
+    if directory is None:
+        return facts
+    settings = Settings.from_json(directory.description["settings"])
+    # The account and the instance stay out, since reports are passed around.
+    access = settings.access
+    suppression = access.suppression(simulated=solution.simulated)
+    optional = {
+        "Cap on shots": f"{settings.max_shots:,}" if solution.shots else None,
+        "Cap on QPU seconds": access.max_qpu_seconds,
+        "Cap on iterations": settings.max_iterations,
+        "Cap on refinements": settings.refine,
+        "Pauli twirls": solution.layout.qubits and str(suppression.twirls),
+        "Decoupling": solution.layout.qubits and suppression.decoupling,
+        "Execution mode": None if solution.simulated else access.mode,
+        "Started": directory.created,
+        "Run id": directory.run_id,
+    }
+    facts += [(name, str(value)) for name, value in optional.items() if value]
+    for name in directory.file_names:
+        facts.append((f"files/{name}", f"SHA-256 {checksum(directory.file(name))[:16]}…"))
+    return facts
+
+
+def _jobs(solution: Solution, directory: RunDirectory | None) -> str:
+    rows = [
+        [
+            job.job_id or job.tag,
+            job.state,
+            "–" if job.qpu_seconds is None else f"{job.qpu_seconds:g}",
+        ]
+        for job in (attempts(directory) if directory else ())
+    ]
+    if rows:
+        return summary.html_rows((["Job id", "State", "QPU seconds"], rows), left=2)
+    if solution.simulated or not solution.jobs:
+        return "<p>No job was sent to a quantum computer.</p>"
+    return "<p>The job ids are in the run directory, which was not found.</p>"
+
+
+def _software(directory: RunDirectory | None) -> str:
+    versions = directory.versions if directory else library_versions()
+    when = "the run began" if directory else "this report was written"
+    return f'{summary.html_facts(versions.items())}<p class="note">As installed when {when}.</p>'
+
+
+def _section(title: str, content: str) -> str:
+    return f"<section>\n<h2>{title}</h2>\n{content}\n</section>"
+
+
+def _pair(*columns: str) -> str:
+    return f'<div class="pair">{"".join(f"<div>{column}</div>" for column in columns)}</div>'
+
+
+def _figure(figure: Figure, text: str) -> str:
+    stream = io.BytesIO()
+    figure.savefig(stream, format="svg", metadata={"Date": None})
+    # As an image, a figure can be saved or copied by itself, and its ids cannot clash.
+    source = f"data:image/svg+xml;base64,{base64.b64encode(stream.getvalue()).decode()}"
+    image = f'<img alt="{escape(figure.get_suptitle())}" src="{source}">'
+    return f"<figure>{image}\n<figcaption>{escape(text)}</figcaption></figure>"

@@ -1,0 +1,52 @@
+"""Finds the solution to report on, and what its run directory adds to it."""
+
+from os import PathLike
+from typing import TypeAlias
+
+from qcg_hw.errors import InputError
+from qcg_hw.hardware.journal import Attempt, Call
+from qcg_hw.hardware.run_directory import RunDirectory
+from qcg_hw.results import Solution
+from qcg_hw.runs.record import stored_solution
+
+Run: TypeAlias = Solution | str | PathLike[str]
+
+
+def load(run: Run) -> tuple[Solution, RunDirectory | None]:
+    """Return a run's solution, and its directory if it has one."""
+    if isinstance(run, Solution):
+        return run, _own_directory(run)
+    if not isinstance(run, str | PathLike):
+        raise InputError(
+            f"A report is made from a Solution or a run directory; got {type(run).__name__}."
+        )
+    directory = RunDirectory.peek(run)
+    solution = stored_solution(directory)
+    if solution is None:
+        raise InputError(
+            f"The run in {directory.path} is not finished, so there is nothing to report yet. "
+            f"If it is no longer running, finish it with: {directory.resume_command}"
+        )
+    return solution, directory
+
+
+def attempts(directory: RunDirectory) -> list[Attempt]:
+    """List every job that the run made at IBM, in order."""
+    found: list[Attempt] = []
+    number = 0
+    while (data := directory.read_call(number)) is not None:
+        found += Call.from_json(number, data).attempts
+        number += 1
+    return found
+
+
+def _own_directory(solution: Solution) -> RunDirectory | None:
+    if solution.run_dir is None:
+        return None
+    # A solution in memory can outlive its folder, and a later run may have taken the name.
+    try:
+        directory = RunDirectory.peek(solution.run_dir)
+        stored = stored_solution(directory)
+    except InputError:
+        return None
+    return directory if stored and stored.to_dict() == solution.to_dict() else None
