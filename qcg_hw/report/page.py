@@ -19,6 +19,7 @@ from qcg_hw.report.captions import caption
 from qcg_hw.report.plots import figures
 from qcg_hw.report.source import Run, attempts, load
 from qcg_hw.results import Solution
+from qcg_hw.runs.caps import change_caps
 from qcg_hw.settings import Settings
 
 _MOST_ROWS = 64
@@ -157,7 +158,9 @@ def _settings(solution: Solution, directory: RunDirectory | None) -> list[tuple[
     facts = summary.setting_facts(solution)
     if directory is None:
         return facts
-    settings = Settings.from_json(directory.description["settings"])
+    first = Settings.from_json(directory.description["settings"])
+    # Given no new caps, this only looks up those that a resume has set.
+    settings = change_caps(directory, first, None, None)
     # The account and the instance stay out, since reports are passed around.
     access = settings.access
     suppression = access.suppression(simulated=solution.simulated)
