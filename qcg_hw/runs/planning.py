@@ -12,7 +12,7 @@ from qcg_hw.estimators.forecast import Forecast
 from qcg_hw.estimators.products import MOST_DECAY
 from qcg_hw.estimators.search import MARGIN, Found, Search
 from qcg_hw.estimators.shots import paper_shots
-from qcg_hw.hardware.compiler import Compiler
+from qcg_hw.hardware.compiler import Compiler, GateCounter
 from qcg_hw.hardware.device import JOB_OVERHEAD_SECONDS, Device
 from qcg_hw.hardware.simulator import MAX_NOISY_QUBITS
 from qcg_hw.krylov.spectrum import Spectrum
@@ -29,6 +29,8 @@ _GLIMPSE = 8
 # The forecast of a large system goes just past the limit. If x still grows so, it is far off.
 _UNFINISHED = 0.1
 _FEWEST_JOBS = 4
+# Routing a longer query takes minutes, only to show that no signal is left.
+_LONGEST_QUERY = 5_000
 
 
 class Planner:
@@ -69,6 +71,11 @@ class Planner:
         if qubits > limit:
             cure = " or the backend 'ideal'" if target and qubits <= simulate.MAX_QUBITS else ""
             return f"It needs {qubits} qubits, and {holder} {limit}. Use a smaller system{cure}."
+        if self._too_long:
+            return (
+                f"One query takes {self._gates_per_query:,} two-qubit gates before routing, and "
+                "gate noise would erase it. Use a cheaper encoding, or the backend 'ideal'."
+            )
         if not device.exact and setup.settings.max_shots < MIN_SHOTS:
             return (
                 f"A budget of {setup.settings.max_shots:,} shots is too small to measure anything. "
@@ -93,7 +100,17 @@ class Planner:
         return self._setup.system.forecast(self._setup.b)
 
     @cached_property
+    def _unrouted_gates(self) -> int:
+        return GateCounter()(self._setup.system.encoding.query.definition)
+
+    @property
+    def _too_long(self) -> bool:
+        return self._device.target is not None and self._unrouted_gates > _LONGEST_QUERY
+
+    @cached_property
     def _gates_per_query(self) -> int:
+        if self._too_long:
+            return self._unrouted_gates
         encoding = self._setup.system.encoding
         circuit = QuantumCircuit(encoding.width, encoding.width, name="query")
         circuit.append(encoding.query, circuit.qubits)
@@ -128,7 +145,7 @@ class Planner:
             mitigation=setup.settings.mitigation_on(device),
             notices=self._notices,
         )
-        return self._rehearse(plan) if fits and setup.b.any() else plan
+        return self._rehearse(plan) if fits and setup.b.any() and not self._too_long else plan
 
     def _rehearse(self, plan: Plan) -> Plan:
         setup, spectrum = self._setup, self._spectrum
