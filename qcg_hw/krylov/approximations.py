@@ -54,9 +54,8 @@ def closed_rectangle(at: float, width: float, error: float) -> Chebyshev:
 
 def open_rectangle(at: float, width: float, error: float) -> Chebyshev:
     """Approximate the function that is 0 for |x| < δ and 1 outside."""
-    series = -closed_rectangle(at, width, error).coef
-    series[0] += 1
-    return Chebyshev(series / (1 + error / 4))
+    p = (1 - closed_rectangle(at, width, error)) / (1 + error / 4)
+    return _of_degree(p, rectangle_degree(at, width, error))
 
 
 def reciprocal_degree(ratio: float, error: float) -> int:
@@ -65,13 +64,26 @@ def reciprocal_degree(ratio: float, error: float) -> int:
     return 2 * math.ceil(math.sqrt(b * math.log(8 * b / error)) / 2) + 1
 
 
+def sufficient_reciprocal_degree(ratio: float, error: float) -> int:
+    """Return d_inv, or the higher degree that it takes to guarantee the error.
+
+    At d_inv itself the series is cut too early: for κα = 10 and ε = 0.001 it is off by 0.03.
+    """
+    b, least = _binomial_order(ratio, error), reciprocal_degree(ratio, error) // 2 + 1
+    # The whole series is within ε/2. Its terms alternate and shrink, so by Abel's summation those
+    # that are dropped add up to less than the first of them over |x|.
+    terms = bisect.bisect_left(
+        range(max(b, least)), True, least, key=lambda j: ratio * _weight(b, j) <= error / 2
+    )
+    return 2 * terms - 1
+
+
 def reciprocal(ratio: float, error: float) -> Chebyshev:
     """Approximate 1/x to ε where |x| ≥ 1/(κα), for `ratio` = κα."""
-    b, degree = _binomial_order(ratio, error), reciprocal_degree(ratio, error)
-    j = np.arange(min((degree + 1) // 2, b))
+    b, degree = _binomial_order(ratio, error), sufficient_reciprocal_degree(ratio, error)
     series = np.zeros(degree + 1)
-    # The paper's sum of binomials is the chance of more than b + j heads in 2b tosses.
-    series[2 * j + 1] = 4 * (-1.0) ** j * betainc(b + j + 1, b - j, 0.5)
+    for j in range(min((degree + 1) // 2, b)):
+        series[2 * j + 1] = (-1) ** j * _weight(b, j)
     return Chebyshev(series)
 
 
@@ -80,11 +92,16 @@ def inversion_degrees(ratio: float, error: float) -> tuple[int, int]:
     return reciprocal_degree(2 * ratio, error / 2), rectangle_degree(*_cut_off(ratio, error))
 
 
+def sufficient_inversion_degree(ratio: float, error: float) -> int:
+    """Return the degree of `inversion`, which is a few per cent above d_MI."""
+    rectangle = rectangle_degree(*_cut_off(ratio, error))
+    return sufficient_reciprocal_degree(2 * ratio, error / 2) + rectangle
+
+
 def inversion(ratio: float, error: float) -> Chebyshev:
     """Return P_MI: below 1 everywhere, and 1/(2καx) to ε/(2κα) where |x| ≥ 1/(κα)."""
-    factors = reciprocal(2 * ratio, error / 2), open_rectangle(*_cut_off(ratio, error))
-    product = chebyshev.chebmul(*(factor.coef for factor in factors)) / (2 * ratio)
-    return Chebyshev(padded(product, sum(inversion_degrees(ratio, error)) + 1))
+    p = reciprocal(2 * ratio, error / 2) * open_rectangle(*_cut_off(ratio, error)) / (2 * ratio)
+    return _of_degree(p, sufficient_inversion_degree(ratio, error))
 
 
 def amplification_degree(error: float, gap: float | None) -> int:
@@ -154,12 +171,22 @@ def _sampled(series: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return chebyshev.chebpts1(points)[::-1], (dct(padded(series, points), type=3) + series[0]) / 2
 
 
+def _of_degree(p: Chebyshev, degree: int) -> Chebyshev:
+    """Restore the top coefficients that have rounded to zero, which NumPy's arithmetic drops."""
+    return Chebyshev(padded(p.coef, degree + 1))
+
+
 def _steepness(width: float, error: float) -> float:
     return math.sqrt(2 * math.log(8 / (math.pi * error**2))) / width
 
 
 def _binomial_order(ratio: float, error: float) -> int:
     return math.ceil(ratio**2 * math.log(2 * ratio / error))
+
+
+def _weight(b: int, j: int) -> float:
+    """Return the size of 1/x's coefficient j: 4 × the chance of over b + j heads in 2b tosses."""
+    return 4 * float(betainc(b + j + 1, b - j, 0.5))
 
 
 def _cut_off(ratio: float, error: float) -> tuple[float, float, float]:

@@ -30,7 +30,7 @@ class QsvtDegrees:
     """The degrees of the direct QSVT's polynomial.
 
     Attributes:
-        total: d_MI, which is the number of queries.
+        total: d_MI, the paper's count of queries.
         reciprocal: The share of the polynomial that approximates 1/x.
         rectangle: The share of the rectangular function that keeps it below 1 near zero.
     """
@@ -47,7 +47,8 @@ class QsvtSolution:
     Attributes:
         x: The solution, with sign and scale.
         residual: The true ‖b − Ax‖/‖b‖.
-        degrees: The degrees of the polynomial.
+        queries: The degree of the polynomial.
+        paper_queries: d_MI, a few per cent lower: it cuts 1/x off too early to guarantee `eps`.
         success_probability: How often all qubits but the system's read 0.
         circuit: Leaves x/‖x‖ on its first qubits when they do.
         encoding: The block encoding that was used.
@@ -56,7 +57,8 @@ class QsvtSolution:
 
     x: np.ndarray
     residual: float
-    degrees: QsvtDegrees
+    queries: int
+    paper_queries: int
     success_probability: float
     circuit: QuantumCircuit = field(repr=False)
     encoding: str
@@ -87,7 +89,7 @@ def qsvt_solve(
     smallest: float | None = None,
     encoding: str = "auto",
 ) -> QsvtSolution:
-    """Solve A x = b with one circuit of degree d_MI, on the exact simulator.
+    """Solve A x = b with one circuit that approximates A⁻¹, on the exact simulator.
 
     α is the largest absolute value in the encoding's interval, and α/smallest takes the place of
     the paper's κα. The error of x is then at most eps·‖b‖/α.
@@ -116,11 +118,14 @@ def qsvt_solve(
         if smallest < alpha / 1e14:
             raise InputError("A is singular to working precision. Add a multiple of the identity.")
     ratio = alpha / between("smallest", smallest, alpha / 1e14, math.nextafter(alpha, math.inf))
-    degrees = qsvt_degrees(ratio, eps=eps)
-    require_degree(degrees.total, "The direct QSVT", "Use qcg_hw.solve, or a larger eps.")
-    if chosen.width + 2 > MAX_QUBITS or degrees.total * 2**chosen.width > _MOST_WORK:
+    formula = qsvt_degrees(ratio, eps=eps).total
+    cure = "Use qcg_hw.solve, or a larger eps."
+    require_degree(formula, "The direct QSVT", cure)
+    degree = approximations.sufficient_inversion_degree(ratio, eps)
+    require_degree(degree, "The direct QSVT", cure)
+    if chosen.width + 2 > MAX_QUBITS or degree * 2**chosen.width > _MOST_WORK:
         raise InputError(
-            f"Simulating {degrees.total:,} queries on {chosen.width} qubits would take too long. "
+            f"Simulating {degree:,} queries on {chosen.width} qubits would take too long. "
             "Use a smaller system; qsvt_degrees works at any size."
         )
 
@@ -135,7 +140,8 @@ def qsvt_solve(
     return QsvtSolution(
         x=x,
         residual=norm(rhs - matrix.apply(x)) / norm(rhs),
-        degrees=degrees,
+        queries=inverse.queries,
+        paper_queries=formula,
         success_probability=norm(amplitudes) ** 2,
         circuit=circuit,
         encoding=chosen.name,

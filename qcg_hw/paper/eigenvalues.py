@@ -127,8 +127,8 @@ def lanczos(
     notices = [*connection.notices, *system.notices]
     if len(values) < system.solved.size:
         notices.append(
-            f"{len(values)} Ritz values stand for {system.solved.size:,} eigenvalues, so κ may be "
-            "larger than this estimate, whatever its error bar."
+            f"A has {system.solved.size:,} eigenvalues and this run tells {len(values)} apart, so "
+            "κ may be larger than this estimate, whatever its error bar."
         )
     return RitzValues(
         values=values,

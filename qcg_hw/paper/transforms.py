@@ -164,7 +164,7 @@ def _on_interval(p: Any, interval: Interval) -> Chebyshev:
             f"{interval[1]:g}]. Give it a domain that covers this interval, or scale A."
         )
     # Rounding must not cost an even or odd P⁺ a qubit and a factor of 2.
-    rounding = 1e-15 * len(series) * np.abs(series).max()
+    rounding = (1e-12 + 1e-15 * len(series)) * np.abs(series).max()
     for part in (series[0::2], series[1::2]):
         if np.abs(part).max(initial=0) <= rounding:
             part[:] = 0

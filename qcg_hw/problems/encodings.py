@@ -78,7 +78,9 @@ def amplify(matrix: Matrix, allowed: Callable[[float], float]) -> tuple[Encoding
         f"{error:.1e}; the paper's formula asks for {amplification.paper_degree(plain, error):,}."
     )
     if plain.gap is None:
-        notice += f" That meets the target if λ_min ≥ {lowest:.3g}. A known gap lowers the price."
+        notice += (
+            f" That meets the target if λ_min ≥ {lowest:.3g}. A known gap can lower the price."
+        )
     return amplification.amplified_encoding(plain, p, stretch), notice
 
 
