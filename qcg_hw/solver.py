@@ -101,13 +101,12 @@ def solve(
         PlanRefusedError: If the run is hopeless or was not confirmed. Nothing was submitted.
         BackendError: If the backend failed. Where there is a run directory, `resume` goes on.
     """
+    if run_dir:
+        RunDirectory.require_unused(run_dir)
     setup, connection = _prepare(locals())
     device, progress = connection.device, progress or _ignore
     for notice in connection.notices:
         progress(notice)
-    planner = Planner(setup, device, connection.notices)
-    if setup.b.any():
-        _approve(planner, method, force, None if device.simulated else confirm)
 
     readouts: store.Readouts = {}
     notices = list(connection.notices)
@@ -115,6 +114,10 @@ def solve(
     if setup.settings.mitigation_on(device) != "none":
         readouts, found = store.fresh_readouts(folder, device)
         notices += found
+    if setup.b.any():
+        planner = Planner(setup, device, connection.notices)
+        _approve(planner, method, force, None if device.simulated else confirm)
+
     # A simulation stores nothing unasked, so that equal seeds keep giving equal results.
     keeps = (calibration_dir or not device.simulated) and not folder.is_file()
     if run_dir is None and not device.simulated:

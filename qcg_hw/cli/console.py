@@ -1,7 +1,9 @@
 """Results go to stdout; progress, notices, questions and errors go to stderr."""
 
 import json
+import signal
 import sys
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -34,17 +36,34 @@ def print_json(data: dict[str, Any]) -> None:
 def ask(question: str) -> bool:
     """Ask on stderr; anything but a yes is a no."""
     print(f"{question} [y/N] ", end="", file=sys.stderr, flush=True)
-    answer = sys.stdin.readline()
+    answer = sys.stdin.readline() if sys.stdin else ""
     if not answer:
         say("\nThere is nobody to ask. In a script, pass --yes.", "yellow")
     return answer.strip().lower() in ("y", "yes")
 
 
 @contextmanager
+def _stopping_as_on_ctrl_c() -> Iterator[None]:
+    """Let `kill` or a closed terminal unwind the run, since a session left open is billed."""
+    in_main = threading.current_thread() is threading.main_thread()
+    offered = [s for s in signal.Signals if s.name in ("SIGTERM", "SIGHUP") and in_main]
+    # Under nohup, SIGHUP is ignored and must stay so.
+    taken = [s for s in offered if signal.getsignal(s) == signal.SIG_DFL]
+    for number in taken:
+        signal.signal(number, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        for number in taken:
+            signal.signal(number, signal.SIG_DFL)
+
+
+@contextmanager
 def reporting_errors() -> Iterator[None]:
     """Turn an expected failure into its message and exit code."""
     try:
-        yield
+        with _stopping_as_on_ctrl_c():
+            yield
     except QcgError as error:
         say(f"Error: {error}", "red")
         refused = isinstance(error, InputError | PlanRefusedError)

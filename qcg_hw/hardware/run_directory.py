@@ -7,6 +7,7 @@ import secrets
 import shlex
 import shutil
 from collections.abc import Mapping
+from contextlib import suppress
 from datetime import UTC, datetime
 from functools import cached_property
 from importlib import metadata
@@ -87,6 +88,13 @@ class RunDirectory:
                 f"Cannot create the run directory {folder}: {_cause(error)}. Nothing was submitted."
             ) from error
         return cls(folder, unseal(contents[_MANIFEST]), lock)
+
+    @staticmethod
+    def require_unused(path: str | PathLike[str]) -> None:
+        """Refuse a folder that `create` would find taken. This writes nothing."""
+        # Whatever else is wrong with the place, `create` says it.
+        with suppress(OSError):
+            _require_empty(Path(path))
 
     @classmethod
     def open(cls, path: str | PathLike[str]) -> Self:
