@@ -73,6 +73,7 @@ class Server(Cloud):
         """The variables that send a client here and nowhere else. `home` is an empty folder."""
         return {
             "HOME": str(home),
+            "XDG_CACHE_HOME": str(home / "cache"),
             "IBM_CREDENTIALS_FILE": str(home / "no-credentials.env"),
             "QISKIT_IBM_TOKEN": TOKEN,
             "QISKIT_IBM_URL": self.url,
