@@ -24,6 +24,8 @@ from qcg_hw.mitigation.readout import QubitReadout, Sample
 # Circuits are compiled up to this many queries, and the deeper ones are extrapolated.
 _COMPILED_QUERIES = 4
 _COMPILED_GATES = 600
+# A spoilt swap test still reads zero on its four or so checked qubits this often.
+_PASSES_BY_CHANCE = 1 / 16
 
 
 class _Meter:
@@ -82,17 +84,16 @@ class Forecast(Lab):
         self.calibration = {0: QubitReadout(0.0, 0.0, runs[0].shots)}
 
     def _sample(self, probe: Probe, fold: int) -> Sample:
-        value, weight = 1.0, 1.0
         kept = math.exp(-fold * self.decay(probe))
+        mean, seen = kept, 1.0
         if probe.pair:
-            value = self._spectrum.inner(*probe.pair).value / probe.scale
+            mean *= self._spectrum.inner(*probe.pair).value / probe.scale
             if probe.kind == "swap test":
-                norms = [
+                norms = (
                     self._spectrum.inner(p, p).value / qet.normalisation(p) ** 2 for p in probe.pair
-                ]
-                # A spoilt shot passes the swap test's four or so checks by chance.
-                weight = kept * sum(norms) / 2 + (1 - kept) / 16
-        shots = self._runs[probe][fold].shots or math.inf
-        mean = np.array([kept * value])
-        variance = (np.maximum(weight - mean**2, 0) + 2 / shots) / shots
-        return Sample(mean, mean, variance, np.array([weight]), {})
+                )
+                spoilt = _PASSES_BY_CHANCE * (1 - kept)
+                mean, seen = mean + spoilt, kept * sum(norms) / 2 + spoilt
+        shots = self._runs[probe.source or probe][fold].shots or math.inf
+        variance = (max(seen - mean**2, 0) + 2 / shots) / shots
+        return Sample(np.array([mean]), np.array([mean]), np.array([variance]), np.ones(1), {})

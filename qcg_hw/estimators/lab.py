@@ -30,7 +30,7 @@ class Run:
     values: tuple[float, ...]
     counts: Counts = field(default_factory=dict)
     shots: int = 0
-    sample: Sample | None = None
+    samples: dict[Probe, Sample] = field(default_factory=dict)
 
 
 class Lab:
@@ -93,7 +93,8 @@ class Lab:
         if not self.extrapolates:
             return [gates.unmitigated(self._sample(p, 1), self.decay(p)) for p in probes]
         pairs = [(self._sample(p, 1), self._sample(p, gates.FOLD)) for p in probes]
-        return gates.extrapolate(pairs, [self._program(p).faults for p in probes], self._rate)
+        faults = [self._program(p).faults for p in probes]
+        return gates.extrapolate(pairs, faults, self._rate, probes[0].offset)
 
     def has(self, probe: Probe) -> bool:
         """Tell whether a probe has been measured."""
@@ -172,17 +173,17 @@ class Lab:
         for (kind, run, _), counts, ran in zip(orders, outcome.counts, outcome.shots, strict=True):
             add_counts(run.counts, counts)
             run.shots += ran
-            run.sample = None
+            run.samples.clear()
             budget.charge(kind, ran)
             self.programs.add(run.program)
 
     def _sample(self, probe: Probe, fold: int) -> Sample:
-        run = self._runs[probe][fold]
-        if run.sample is None:
-            run.sample = readout.sample(
+        run = self._runs[probe.source or probe][fold]
+        if probe not in run.samples:
+            run.samples[probe] = readout.sample(
                 probe.signal(), run.counts, run.shots, run.program.measured, self.calibration
             )
-        return run.sample
+        return run.samples[probe]
 
 
 def calibration_programs(compiler: Compiler, qubits: Sequence[int]) -> list[Program]:

@@ -101,7 +101,7 @@ def best_polynomial(
         with_floor(blurred.inner, floor),
         interval,
         target=target,
-        max_iterations=(len(record.values) + 1) // 2,
+        max_iterations=(record.degree + 1) // 2,
         resolution=0.0,
     )
 

@@ -29,6 +29,8 @@ class Probe:
         angles: Finds the values of the circuit's parameters.
         pair: For an inner product, its two polynomials.
         scale: For an inner product, what the result is multiplied by to give it.
+        offset: Whether gate noise mostly adds to its small result, and does not just shrink it.
+        source: Another probe, if this one only reads other outcomes of its counts.
     """
 
     kind: str
@@ -39,6 +41,8 @@ class Probe:
     angles: Callable[[], Sequence[float] | np.ndarray] = tuple
     pair: tuple[Chebyshev, Chebyshev] | None = None
     scale: float = 1.0
+    offset: bool = False
+    source: "Probe | None" = None
 
 
 @dataclass

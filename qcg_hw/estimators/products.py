@@ -36,7 +36,8 @@ class Record:
     """The measured inner products.
 
     Attributes:
-        forms: Row m holds the weights of the moments in inner product m.
+        forms: Each row holds the weights of the moments in one inner product: first those of the
+            probes, then those of their by-products.
         values: The mitigated inner products.
         raw: The same as counted.
         variance: Their variance from shot noise.
@@ -58,12 +59,29 @@ class Record:
         """The covariance of all errors, with biases taken as independent."""
         return np.diag(self.variance + self.bias**2) + self.calibration @ self.calibration.T
 
+    @property
+    def degree(self) -> int:
+        """The highest moment that the records reach, which is also the number of probes."""
+        return self.forms.shape[1] - 1
+
+    def per_probe(self, per_row: np.ndarray) -> np.ndarray:
+        """Add up the entries of rows that come from the same shots."""
+        return per_row.reshape(-1, self.degree).sum(axis=0)
+
     def inner(self, p: Chebyshev, q: Chebyshev, *, raw: bool = False) -> Estimate:
         """Combine the records into ⟨P(A)b|Q(A)b⟩, which must be within their degree."""
-        form = padded(moment_form(p, q), self.forms.shape[1])
-        shares = solve_triangular(self.forms[:, 1:].T, form[1:])
+        form = padded(moment_form(p, q), self.degree + 1)
+        shares = form[1:] @ self._to_moments
         value = form[0] + shares @ ((self.raw if raw else self.values) - self.forms[:, 0])
         return Estimate(float(value), math.sqrt(shares @ self.covariance @ shares))
+
+    @cached_property
+    def _to_moments(self) -> np.ndarray:
+        """The linear map from the records to the moments with the least variance."""
+        if len(self.values) == self.degree:
+            return solve_triangular(self.forms[:, 1:], np.eye(self.degree), lower=True)
+        weights = np.diag(self.covariance) ** -0.5
+        return np.linalg.pinv(weights[:, None] * self.forms[:, 1:]) * weights
 
 
 class Products(ABC):
@@ -71,6 +89,7 @@ class Products(ABC):
 
     Attributes:
         probes: Probe m has degree m + 1.
+        by_products: None, or for each probe one more of its degree that shares its shots.
         spare: How many records must confirm a spectrum before the Krylov space counts as complete.
     """
 
@@ -79,6 +98,7 @@ class Products(ABC):
     def __init__(self, lab: Lab, b: State, interval: Interval) -> None:
         self.lab, self.b, self.interval = lab, b, interval
         self.probes: list[Probe] = []
+        self.by_products: list[Probe] = []
         self._record: tuple[tuple[int, int], Record] | None = None
 
     @abstractmethod
@@ -98,11 +118,14 @@ class Products(ABC):
 
     def _read(self) -> Record:
         readings = self.lab.read(self.probes)
+        if self.by_products:
+            readings += self.lab.read(self.by_products)
+        probes = self.probes + self.by_products
         keys = calibration_keys(readings)
-        scales = np.array([probe.scale for probe in self.probes])
-        pairs = [probe.pair for probe in self.probes if probe.pair]
+        scales = np.array([probe.scale for probe in probes])
+        pairs = [probe.pair for probe in probes if probe.pair]
         return Record(
-            forms=np.array([padded(moment_form(*pair), len(pairs) + 1) for pair in pairs]),
+            forms=np.array([padded(moment_form(*pair), len(self.probes) + 1) for pair in pairs]),
             values=scales * [r.value[0] for r in readings],
             raw=scales * [r.raw[0] for r in readings],
             variance=scales**2 * [r.variance[0] for r in readings],

@@ -165,10 +165,10 @@ class Search:
         last, record = best.iterates[-1], self.products.record()
         nodes = best.spectrum.nodes
         # Shallow circuits see a cluster near zero as one eigenvalue, however precise they are.
-        resolved = len(record.values) * math.sqrt(nodes.min()) >= _RESOLVED
+        resolved = record.degree * math.sqrt(nodes.min()) >= _RESOLVED
         if len(nodes) == self._size or (resolved and best.fit.spare >= self.products.spare):
             return True
-        if 2 * last.r.degree() > len(record.values):
+        if 2 * last.r.degree() > record.degree:
             return False
         rr = record.inner(last.r, last.r)
         residual = math.sqrt(max(rr.value, 0) + SIGNIFICANT * rr.std)
@@ -180,11 +180,13 @@ class Search:
         """Return what `allocate` needs, for the inner products and then the readout."""
         probes = [*self.products.probes, *self.reader.probes(best.x.degree())]
         spent = np.array([self._lab.shots(probe) for probe in probes])
-        per_shot = self.products.record().variance * spent[: len(self.products.probes)]
-        readout = self.reader.costs(best.x.coef)
-        error = np.concatenate([best.sensitivity() * per_shot, readout])
-        residual = best.sensitivity(of_residual=True) * per_shot
-        return error, np.concatenate([residual, self._typical_square * readout]), spent
+        record, readout = self.products.record(), self.reader.costs(best.x.coef)
+        error, residual = (
+            record.per_probe(best.sensitivity(of_residual=kind) * record.variance)
+            * spent[: record.degree]
+            for kind in (False, True)
+        )
+        return np.append(error, readout), np.append(residual, self._typical_square * readout), spent
 
     def _top_up(self, best: Polynomial, aim: float, portion: float) -> bool:
         """Add shots to the inner products, unless too few would be added to be worth a job."""

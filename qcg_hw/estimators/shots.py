@@ -8,20 +8,23 @@ from qcg_hw.krylov.cg import Iterate
 from qcg_hw.krylov.polynomials import maximum, times_matrix
 
 _BISECTIONS = 60
+_WITHIN_REACH = 2.5
 
 
 def allocate(
     error_cost: np.ndarray, residual_cost: np.ndarray, spent: np.ndarray, budget: int, aim: float
 ) -> np.ndarray:
-    """Place further shots where they reduce the error of x most.
+    """Place further shots where they do most for x.
 
     With nᵢ shots on circuit i, the squared error of x is Σ error_costᵢ/nᵢ and the squared residual
-    Σ residual_costᵢ/nᵢ. The error is least for nᵢ ∝ √error_costᵢ.
+    Σ residual_costᵢ/nᵢ. Either is least for nᵢ ∝ √costᵢ. Shots go to the residual if that could
+    bring it near the aim, and otherwise to the error.
 
     Returns:
         The shots to add: enough for a residual of `aim`, or else the whole budget.
     """
-    shape = np.sqrt(error_cost) + 1e-300
+    least = np.sqrt(residual_cost).sum() / np.sqrt(budget + spent.sum() + 1)
+    shape = np.sqrt(residual_cost if least <= _WITHIN_REACH * aim else error_cost) + 1e-300
     shape /= shape.max()
     low, high = 0.0, float(budget + spent.max())
     for _ in range(_BISECTIONS):

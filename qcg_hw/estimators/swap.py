@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 from numpy.polynomial import Chebyshev
@@ -30,11 +31,25 @@ def swap_probe(b: State, p: Chebyshev, q: Chebyshev) -> Probe:
         queries=degree,
         shape=("swap test", b, degree),
         circuit=lambda: qet.swap_test(b, degree),
-        signal=lambda: Signal(np.array([[0, 1]]), np.array([1, -1])),
+        signal=lambda: Signal(np.array([[0, 1]]), np.array([1, -1]), least_weight=1.0),
         angles=lambda: qet.rotation_angles([p, q], degree),
         pair=(p, q),
         scale=qet.normalisation(p) * qet.normalisation(q),
+        offset=True,
     )
+
+
+def mirror_probe(probe: Probe) -> Probe:
+    """Read the shots of a swap test in which the parity qubit is 1, which the paper discards.
+
+    They subtract the odd part of each polynomial from the even part, which mirrors it about the
+    middle of the interval. CG's polynomials are small just where b has its weight, so their mirror
+    images are large there, and pin the same eigenvalues down far better.
+    """
+    assert probe.pair is not None
+    p, q = (Chebyshev(f.coef * (-1) ** np.arange(len(f)), domain=f.domain) for f in probe.pair)
+    signal = Signal(np.array([[2, 3]]), np.array([1, -1]), least_weight=1.0)
+    return replace(probe, signal=lambda: signal, pair=(p, q), offset=False, source=probe)
 
 
 class SwapTests(Products):
@@ -54,11 +69,13 @@ class SwapTests(Products):
         return self.record().inner(p, q)
 
     def deepen(self, target: Callable[[float], float], max_iterations: int) -> bool:
-        """Run CG one iteration further, unless its residual cannot be told from zero."""
+        """Run CG one iteration further, unless its curvature or residual is not positive."""
         before = len(self.probes)
         depth = min(before // 2 + 1, max_iterations)
         with suppress(OutOfReachError):
-            conjugate_gradient(self, self.interval, target=target, max_iterations=depth)
+            conjugate_gradient(
+                self, self.interval, target=target, max_iterations=depth, resolution=0
+            )
         return len(self.probes) > before
 
     def _measure(self, probe: Probe, scale: float) -> None:
@@ -74,11 +91,12 @@ class SwapTests(Products):
         noise = variance_factor(lab.decay(probe), lab.extrapolates)
         lab.measure({probe: min(allowed, math.ceil(noise * probe.scale / (scale * PRECISION**2)))})
         self.probes.append(probe)
+        self.by_products.append(mirror_probe(probe))
 
-        record, spent = self.record(), lab.shots(probe)
-        goal = PRECISION * max(abs(record.values[-1]), scale)
+        record, spent, row = self.record(), lab.shots(probe), len(self.probes) - 1
+        goal = PRECISION * max(abs(record.values[row]), scale)
         # Shots cannot beat the bias, so they only need to match it.
-        needed = spent * record.variance[-1] / max(goal, record.bias[-1]) ** 2
+        needed = spent * record.variance[row] / max(goal, record.bias[row]) ** 2
         more = int(min(needed, allowed)) - spent
         if more > spent / 2 and lab.budget.left(JOBS_TO_FINISH) > more:
             lab.measure({probe: more})

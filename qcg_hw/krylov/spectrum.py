@@ -68,7 +68,7 @@ class Fit:
         node_gain: The derivative of each eigenvalue by each estimate.
         weight_gain: The derivative of each weight by each estimate.
         node_std: The standard error of each eigenvalue.
-        spare: How many estimates beyond those that fix the spectrum agree with it. If none do,
+        spare: How many moments beyond those that fix the spectrum agree with it. If none do,
             the Krylov space goes on, and these are only the Ritz values so far.
     """
 
@@ -85,7 +85,7 @@ def fit_spectrum(
     """Fit the fewest positive eigenvalues that the estimates allow.
 
     Args:
-        forms: Row m holds the weights of the moments μ₀ … μₘ₊₁ in estimate m.
+        forms: Each row holds the weights of the moments in one estimate.
         values: The estimates.
         covariance: Their covariance.
         interval: The interval of the moments.
@@ -93,12 +93,13 @@ def fit_spectrum(
     """
     model = _Model(forms, values, covariance, interval)
     loose, best = model.on_grid()
-    most = min((len(values) + 1) // 2, size, len(loose.nodes))
+    degree = forms.shape[1] - 1
+    most = min((degree + 1) // 2, size, len(loose.nodes))
 
     @cache
     def attempt(count: int) -> tuple[Spectrum, bool]:
         spectrum, misfit = model.polish(loose.gauss_rule(count))
-        spare = len(values) + 1 - 2 * count
+        spare = degree + 1 - 2 * count
         # Any number of eigenvalues would absorb about half of the spare degrees of freedom. The
         # margin is narrow because a missed eigenvalue costs more than a false one. A best fit
         # that is itself poor shows that the errors are larger than stated.
@@ -107,14 +108,16 @@ def fit_spectrum(
 
     count = 1 + bisect.bisect_left(range(1, most), True, key=lambda k: attempt(k)[1])
     spectrum, agrees = attempt(count)
-    spare = len(values) + 1 - 2 * count
+    spare = degree + 1 - 2 * count
+    used = np.ones(len(values), dtype=bool)
     if not agrees and count < size and spare == 1:
-        # The last estimate shows a further eigenvalue but cannot place it, so it is set aside.
-        model = _Model(forms[:-1, :-1], values[:-1], covariance[:-1, :-1], interval)
+        # The last moment shows a further eigenvalue but cannot place it, so it is set aside.
+        used = forms[:, -1] == 0
+        model = _Model(forms[used, :-1], values[used], covariance[np.ix_(used, used)], interval)
         spectrum, spare = model.polish(loose.gauss_rule(count))[0], 0
     node_gain, weight_gain, node_std = model.gains(spectrum)
-    unused = (0, 0), (0, len(values) - node_gain.shape[1])
-    return Fit(spectrum, np.pad(node_gain, unused), np.pad(weight_gain, unused), node_std, spare)
+    widen = np.eye(len(values))[used]
+    return Fit(spectrum, node_gain @ widen, weight_gain @ widen, node_std, spare)
 
 
 class _Model:

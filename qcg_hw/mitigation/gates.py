@@ -57,9 +57,13 @@ class Reading:
 
 def echo_rate(echo: Sample, faults: float) -> float:
     """Estimate κ from an echo whose noiseless value is 1, leaning on the usual κ if it is vague."""
-    value = float(np.clip(echo.value[0], math.exp(-_MOST_DECAY), 1))
     shifts = sum(float(shift[0]) ** 2 for shift in echo.calibration.values())
-    variance = (float(echo.variance[0]) + shifts) / value**2
+    std = math.sqrt(float(echo.variance[0]) + shifts)
+    value, erased = min(float(echo.value[0]), 1), min(max(3 * std, math.exp(-_MOST_DECAY)), 0.5)
+    if value <= erased:
+        # An echo that is lost in noise only bounds the rate from below.
+        return max(USUAL_RATE, -math.log(erased) / max(faults, 1e-3))
+    variance = (std / value) ** 2
     # The prior is worth a measurement of κ ± 1.
     return (-math.log(value) * faults + USUAL_RATE * variance) / (faults**2 + variance)
 
@@ -72,7 +76,7 @@ def unmitigated(sample: Sample, decay: float) -> Reading:
 
 
 def extrapolate(
-    pairs: Sequence[tuple[Sample, Sample]], faults: Sequence[float], rate: float
+    pairs: Sequence[tuple[Sample, Sample]], faults: Sequence[float], rate: float, offset: bool
 ) -> list[Reading]:
     """Mitigate circuits of one kind together.
 
@@ -80,65 +84,93 @@ def extrapolate(
         pairs: Each circuit's sample as it is, and with its noise amplified `FOLD` times.
         faults: Each circuit's expected faults as it is.
         rate: κ as the echo found it.
+        offset: Whether noise mostly adds to the results, as in a swap test. Since
+            (1 − e^(−2z))/2 equals z·e^(−z) to second order, an offset that builds up at the rate κ
+            has the model's form at half that rate.
     """
-    y1, y3, v1, v3, weight = (
-        np.concatenate([getattr(pair[run], name) for pair in pairs])
-        for name, run in [
-            ("value", 0),
-            ("value", 1),
-            ("variance", 0),
-            ("variance", 1),
-            ("weight", 0),
-        ]
+    sizes = [len(plain.value) for plain, _ in pairs]
+    family = _Family(
+        y1=np.concatenate([plain.value for plain, _ in pairs]),
+        y3=np.concatenate([folded.value for _, folded in pairs]),
+        v1=np.concatenate([plain.variance for plain, _ in pairs]),
+        v3=np.concatenate([folded.variance for _, folded in pairs]),
+        faults=np.repeat(faults, sizes),
+        weight=np.concatenate([plain.weight for plain, _ in pairs]),
     )
-    w = np.repeat(faults, [len(pair[0].value) for pair in pairs])
-
-    def decay(kappa: float) -> np.ndarray:
-        return np.minimum(kappa * w, _MOST_DECAY)
-
-    def misfit(kappa: float) -> float:
-        return (
-            float(np.sum(precision * (y3 - y1 * np.exp(-2 * decay(kappa))) ** 2))
-            + ((kappa - rate) / spread) ** 2
-        )
-
-    spread = _RATE_SPREAD * rate + 1e-3
-    kappa, remainder = rate, REMAINDER
-    for _ in range(2):
-        unit = decay(kappa) * weight
-        grow = np.exp(decay(kappa))
-        noise = grow**2 * v1 + grow**6 * v3
-        precision = grow**6 / (noise + (2 * remainder * unit) ** 2)
-        kappa = minimize_scalar(misfit, bounds=(0, rate + 4 * spread), method="bounded").x
-        # What the common decay leaves unexplained, beyond shot noise, measures the remainders.
-        gap = np.exp(decay(kappa)) * y1 - np.exp(3 * decay(kappa)) * y3
-        votes = (2 * unit / (noise + (2 * remainder * unit) ** 2)) ** 2
-        excess = votes @ (gap**2 - noise) / max(votes @ (2 * unit) ** 2, 1e-300)
-        remainder = math.sqrt(max(excess, REMAINDER**2))
-    kappa_variance = 1 / (precision @ (2 * w * y1 / grow**2) ** 2 + spread**-2)
-
-    grow = np.exp(decay(kappa))
-    delta = (remainder * decay(kappa) * weight) ** 2 + kappa_variance * (w * grow * y1) ** 2
-    step = np.maximum(2 * delta - grow**2 * v1, 0) / (4 * delta + grow**2 * v1 + grow**6 * v3)
-    first, second = (1 + step) * grow, -step * grow**3
-    # What is not extrapolated stays, and so does the next order in the decay.
-    bias = np.sqrt(delta * ((1 - 2 * step) ** 2 + decay(kappa) ** 2))
-
-    ends = np.cumsum([len(pair[0].value) for pair in pairs])[:-1]
+    parts = family.combination(rate / 2 if offset else rate)
+    split = (np.split(part, np.cumsum(sizes)[:-1]) for part in parts)
     return [
         Reading(
             value=a * plain.value + b * folded.value,
             raw=plain.raw,
             variance=a**2 * plain.variance + b**2 * folded.variance,
-            bias=left,
+            bias=bias,
             calibration={
-                k: a * s + b * folded.calibration[k] for k, s in plain.calibration.items()
+                key: a * shift + b * folded.calibration[key]
+                for key, shift in plain.calibration.items()
             },
         )
-        for (plain, folded), a, b, left in zip(
-            pairs, *(np.split(part, ends) for part in (first, second, bias)), strict=True
-        )
+        for (plain, folded), a, b, bias in zip(pairs, *split, strict=True)
     ]
+
+
+@dataclass(frozen=True)
+class _Family:
+    """All results of one kind of circuit: values y and variances v at s = 1 and s = 3."""
+
+    y1: np.ndarray
+    y3: np.ndarray
+    v1: np.ndarray
+    v3: np.ndarray
+    faults: np.ndarray
+    weight: np.ndarray
+
+    def combination(self, rate: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Return the factors of y1 and y3 with the least squared error, and the bias they leave."""
+        kappa, remainder = rate, REMAINDER
+        for _ in range(2):
+            kappa, kappa_variance = self._fit_rate(rate, kappa, remainder)
+            remainder = self._fit_remainder(kappa, remainder)
+        decay = self._decay(kappa)
+        grow = np.exp(decay)
+        # An error of κ acts like one more remainder.
+        delta = (remainder * decay * self.weight) ** 2
+        delta += kappa_variance * (self.faults * grow * self.y1) ** 2
+        step = np.maximum(2 * delta - grow**2 * self.v1, 0) / (4 * delta + self._noise(kappa))
+        # What is not extrapolated stays, and so does the next order in the decay.
+        bias = np.sqrt(delta * ((1 - 2 * step) ** 2 + decay**2))
+        return (1 + step) * grow, -step * grow**3, bias
+
+    def _decay(self, kappa: float) -> np.ndarray:
+        return np.minimum(kappa * self.faults, _MOST_DECAY)
+
+    def _noise(self, kappa: float) -> np.ndarray:
+        """The variance of the gap between the two rescaled runs."""
+        grow = np.exp(self._decay(kappa))
+        return grow**2 * self.v1 + grow**6 * self.v3
+
+    def _fit_rate(self, rate: float, kappa: float, remainder: float) -> tuple[float, float]:
+        """Find the κ that best takes y1 to y3, and its variance, with the echo's as the prior."""
+        decay, spread = self._decay(kappa), _RATE_SPREAD * rate + 1e-3
+        scatter = self._noise(kappa) + (2 * remainder * decay * self.weight) ** 2
+        precision = np.exp(6 * decay) / scatter
+
+        def misfit(trial: float) -> float:
+            gap = self.y3 - self.y1 * np.exp(-2 * self._decay(trial))
+            return float(precision @ gap**2) + ((trial - rate) / spread) ** 2
+
+        best = minimize_scalar(misfit, bounds=(0, rate + 4 * spread), method="bounded").x
+        slope = 2 * self.faults * self.y1 * np.exp(-2 * self._decay(best))
+        return best, 1 / (precision @ slope**2 + spread**-2)
+
+    def _fit_remainder(self, kappa: float, remainder: float) -> float:
+        """Size the remainders by what the common decay leaves unexplained, beyond shot noise."""
+        decay, noise = self._decay(kappa), self._noise(kappa)
+        gap = np.exp(decay) * self.y1 - np.exp(3 * decay) * self.y3
+        unit = 2 * decay * self.weight
+        votes = (unit / (noise + (remainder * unit) ** 2)) ** 2
+        excess = votes @ (gap**2 - noise) / max(votes @ unit**2, 1e-300)
+        return math.sqrt(max(excess, REMAINDER**2))
 
 
 def variance_factor(decay: float, mitigated: bool) -> float:

@@ -38,10 +38,17 @@ class QubitReadout:
 
 @dataclass(frozen=True)
 class Signal:
-    """Which outcomes a circuit's results are made of: result i is Σₜ signs[t]·p(outcomes[i, t])."""
+    """Which outcomes a circuit's results are made of.
+
+    Attributes:
+        outcomes: Result i is Σₜ signs[t]·p(outcomes[i, t]).
+        signs: The sign of each column of outcomes.
+        least_weight: Set where spoilt shots land on these outcomes however rare they truly are.
+    """
 
     outcomes: np.ndarray
     signs: np.ndarray
+    least_weight: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -52,7 +59,7 @@ class Sample:
         value: The results, with readout errors undone if there is a calibration.
         raw: The results as counted.
         variance: Their variance from shot noise.
-        weight: For each result, the share of shots that fell on its outcomes.
+        weight: For each result, the share of shots on its outcomes, to which bias is proportional.
         calibration: For each (qubit, prepared value), the shift of the results if that error rate
             is off by one standard error. Samples that share a qubit share these errors.
     """
@@ -104,7 +111,7 @@ def sample(
     """
     total = sum(counts.values())
     seen = np.array([[counts.get(o, 0) for o in row] for row in signal.outcomes.tolist()]) / total
-    raw, weight = seen @ signal.signs, seen.sum(axis=1)
+    raw, weight = seen @ signal.signs, np.maximum(seen.sum(axis=1), signal.least_weight)
     value, square, shifts = raw, seen @ signal.signs**2, {}
     if calibration is not None:
         readouts = tuple(calibration[qubit] for qubit in qubits)

@@ -204,9 +204,9 @@ def _measure(products: Products, depth: int, size: int) -> tuple[Spectrum, np.nd
 def _top_up(products: Products, fit: Fit) -> None:
     """Spend what is left: half evenly, and half where it lowers the relative errors most."""
     lab, probes = products.lab, products.probes
-    per_shot = products.record().variance * [lab.shots(probe) for probe in probes]
+    record, spent = products.record(), [lab.shots(probe) for probe in probes]
     sizes = np.maximum(fit.spectrum.nodes, fit.node_std)
-    worth = np.sqrt(sizes**-2.0 @ fit.node_gain**2 * per_shot)
+    worth = np.sqrt(record.per_probe(sizes**-2.0 @ fit.node_gain**2 * record.variance) * spent)
     shots = lab.budget.left() * (worth / worth.sum() + 1 / len(probes)) / 2
     if wanted := {p: int(n) for p, n in zip(probes, shots, strict=True) if n >= FEWEST_SHOTS}:
         lab.measure(wanted)
