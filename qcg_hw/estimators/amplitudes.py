@@ -121,7 +121,7 @@ class Reader:
         shared = np.tensordot(weights, calibration_matrix(readings, keys), 1)
         if polynomial is not None and record is not None:
             response = values.T @ np.kron(polynomial.coefficient_gain(), units[:, None])
-            shortfall = values.T @ np.kron(polynomial.shortfall(), units)
+            shortfall = values.T @ np.kron(polynomial.shortfall(), units[:, None])
             shared[:, [keys.index(key) for key in record.keys]] += response @ record.calibration
             shared = np.column_stack([shared, response * np.sqrt(record.variance), shortfall])
             bias = bias + np.sqrt(np.abs(response) ** 2 @ record.bias**2)

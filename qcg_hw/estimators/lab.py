@@ -91,10 +91,10 @@ class Lab:
     def read(self, probes: Sequence[Probe]) -> list[Reading]:
         """Return the readings of measured probes of one kind."""
         if not self.extrapolates:
-            return [gates.unmitigated(self._sample(p, 1), self.decay(p)) for p in probes]
+            return [gates.unmitigated(self._sample(p, 1), self.decay(p), p.offset) for p in probes]
         pairs = [(self._sample(p, 1), self._sample(p, gates.FOLD)) for p in probes]
         faults = [self._program(p).faults for p in probes]
-        return gates.extrapolate(pairs, faults, self._rate, probes[0].offset)
+        return gates.extrapolate(pairs, faults, self._rate * probes[0].rate_share, probes[0].offset)
 
     def has(self, probe: Probe) -> bool:
         """Tell whether a probe has been measured."""
@@ -158,7 +158,7 @@ class Lab:
             spare = allowed - len(shots)
             if spare < 0:
                 raise BackendError(
-                    "Failed jobs have used up the shots that were kept for reading x. Run again "
+                    "Failed jobs have used up the shots that were kept for reading x. Resume "
                     "with a higher --max-shots."
                 )
             shots = 1 + (shots * (spare / shots.sum())).astype(int)

@@ -10,6 +10,7 @@ from qcg_hw.estimators.probe import FEWEST_SHOTS, Probe
 from qcg_hw.estimators.products import JOBS_TO_FINISH, MOST_DECAY, Products
 from qcg_hw.krylov.cg import Estimate
 from qcg_hw.krylov.polynomials import constant
+from qcg_hw.krylov.spectrum import Fit
 from qcg_hw.mitigation.readout import Signal
 
 # A batch only has to show how far the Krylov space goes; precision is bought once that is known.
@@ -19,10 +20,6 @@ _SHOTS_AT_UNIT_TARGET = 50
 
 class Moments(Products):
     """Measures moments in batches that grow by half, so that a solve queues only a few times."""
-
-    # ⟨r|r⟩ alone hides a live residual behind the noise of its large coefficients; the next two
-    # moments show it clearly.
-    spare = 3
 
     def __call__(self, p: Chebyshev, q: Chebyshev, scale: float) -> Estimate:
         """Combine moments into ⟨P(A)b|Q(A)b⟩."""
@@ -47,6 +44,15 @@ class Moments(Products):
             return False
         self._measure(batch, int(min(shots, _SHOTS_AT_UNIT_TARGET / min(target(1.0), 0.1) ** 2)))
         return True
+
+    def confirms(self, fit: Fit, size: int) -> bool:
+        """Ask for moments well beyond those that fix the spectrum.
+
+        ⟨r|r⟩ alone hides a live residual behind the noise of its large coefficients. Higher moments
+        tell close or light eigenvalues apart, as a longer signal does close or faint frequencies.
+        """
+        count = len(fit.spectrum.nodes)
+        return fit.spare >= max(3, 0.75 * count) or count == size
 
     def probe(self, degree: int) -> Probe:
         """Describe the circuit of one moment."""

@@ -55,17 +55,21 @@ class Polynomial:
 
     def coefficient_gain(self) -> np.ndarray:
         """Return the derivative of each Chebyshev coefficient by each inner product."""
-        return self._coefficients(-self.slope[:, None] * self.fit.node_gain)
+        return self._coefficients(self.spectrum, -self.slope[:, None] * self.fit.node_gain)
 
     def shortfall(self) -> np.ndarray:
-        """Return the coefficients of what regularisation has left of 1/λ − P(λ)."""
-        nodes = self.spectrum.nodes
-        return self._coefficients((1 / nodes - self.x(nodes))[:, None])[:, 0]
+        """Return the coefficients of 1/λ − P(λ), a column for the fit and for each of its rivals."""
+        columns = []
+        for share, fit in _candidates(self.fit):
+            spectrum = _invertible(fit)
+            missing = 1 / spectrum.nodes - self.x(spectrum.nodes)
+            columns.append(math.sqrt(share) * self._coefficients(spectrum, missing[:, None]))
+        return np.hstack(columns)
 
-    def _coefficients(self, values: np.ndarray) -> np.ndarray:
+    def _coefficients(self, spectrum: Spectrum, values: np.ndarray) -> np.ndarray:
         """Fit polynomials of this one's degree to columns of values at the eigenvalues."""
-        root = np.sqrt(self.spectrum.weights)[:, None]
-        y = mapdomain(self.spectrum.nodes, self.x.domain, self.x.window)
+        root = np.sqrt(spectrum.weights)[:, None]
+        y = mapdomain(spectrum.nodes, self.x.domain, self.x.window)
         basis = root * chebyshev.chebvander(y, self.x.degree())
         return np.linalg.lstsq(basis, root * values, rcond=1e-3)[0]
 
@@ -87,16 +91,18 @@ def best_polynomial(
         readout_variance: The squared error of reading x, per (Σ|coefficient|)².
     """
     fit = fit_spectrum(record.forms, record.values, record.covariance, interval, size)
-    spread, weights = fit.node_std, fit.spectrum.weights
-    nodes = np.maximum(fit.spectrum.nodes, np.minimum(SIGNIFICANT * spread, interval[1] / 2))
-    spectrum = Spectrum(nodes, weights)
 
-    # CG is linear in the spectrum's weights, so blurring each eigenvalue by its error makes it
-    # minimise the expected error. The floor keeps the coefficients, and so the readout noise,
-    # small, and stands for weight that is too light to have been seen.
+    # CG is linear in the spectrum's weights, so blurring each eigenvalue by its error and mixing
+    # the rival fits in makes it minimise the expected error.
+    parts = [(share, _invertible(one), one.node_std) for share, one in _candidates(fit)]
+    blurred = Spectrum(
+        np.hstack([_blurred(spectrum.nodes, std) for _, spectrum, std in parts]).ravel(),
+        np.outer(_BLUR_WEIGHTS, np.hstack([share * s.weights for share, s, _ in parts])).ravel(),
+    )
+    # The floor keeps the coefficients, and so the readout noise, small. It also stands for weight
+    # that is too light to have been seen.
     unseen = np.median(np.linalg.norm(fit.weight_gain * np.sqrt(record.variance), axis=1))
-    floor = min(readout_variance * len(nodes) / 2 + unseen / 20, _HIGHEST_FLOOR)
-    blurred = Spectrum(_blurred(nodes, spread).ravel(), np.outer(_BLUR_WEIGHTS, weights).ravel())
+    floor = min(readout_variance * len(fit.node_std) / 2 + unseen / 20, _HIGHEST_FLOOR)
     iterates = conjugate_gradient(
         with_floor(blurred.inner, floor),
         interval,
@@ -111,7 +117,21 @@ def best_polynomial(
         return float(blurred.weights @ on_nodes + readout_variance * np.abs(x.coef).sum() ** 2)
 
     best = int(np.argmin([expected_error(iterate) for iterate in iterates]))
-    return Polynomial(iterates[: best + 1], fit, spectrum)
+    return Polynomial(iterates[: best + 1], fit, _invertible(fit))
+
+
+def _candidates(fit: Fit) -> list[tuple[float, Fit]]:
+    """List a fit and its rivals with their probabilities."""
+    odds = [(1.0, fit), *fit.rivals]
+    total = sum(weight for weight, _ in odds)
+    return [(weight / total, candidate) for weight, candidate in odds]
+
+
+def _invertible(fit: Fit) -> Spectrum:
+    """Move eigenvalues that cannot be told from zero up, so that noise cannot blow x up."""
+    return Spectrum(
+        np.maximum(fit.spectrum.nodes, SIGNIFICANT * fit.node_std), fit.spectrum.weights
+    )
 
 
 def _blurred(nodes: np.ndarray, std: np.ndarray) -> np.ndarray:

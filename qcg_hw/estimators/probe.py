@@ -29,7 +29,8 @@ class Probe:
         angles: Finds the values of the circuit's parameters.
         pair: For an inner product, its two polynomials.
         scale: For an inner product, what the result is multiplied by to give it.
-        offset: Whether gate noise mostly adds to its small result, and does not just shrink it.
+        offset: Whether gate noise adds to its result, and does not just shrink it.
+        rate_share: The share of the echo's decay rate that its result shows.
         source: Another probe, if this one only reads other outcomes of its counts.
     """
 
@@ -42,6 +43,7 @@ class Probe:
     pair: tuple[Chebyshev, Chebyshev] | None = None
     scale: float = 1.0
     offset: bool = False
+    rate_share: float = 1.0
     source: "Probe | None" = None
 
 

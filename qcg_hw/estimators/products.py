@@ -19,6 +19,7 @@ from qcg_hw.estimators.lab import Lab
 from qcg_hw.estimators.probe import Probe, calibration_keys, calibration_matrix
 from qcg_hw.krylov.cg import Estimate
 from qcg_hw.krylov.polynomials import Interval, moment_form, padded
+from qcg_hw.krylov.spectrum import Fit
 
 MOST_DECAY = 2.0
 """No circuit is run whose signal gate noise shrinks by more than e to this power."""
@@ -90,10 +91,7 @@ class Products(ABC):
     Attributes:
         probes: Probe m has degree m + 1.
         by_products: None, or for each probe one more of its degree that shares its shots.
-        spare: How many records must confirm a spectrum before the Krylov space counts as complete.
     """
-
-    spare: int
 
     def __init__(self, lab: Lab, b: State, interval: Interval) -> None:
         self.lab, self.b, self.interval = lab, b, interval
@@ -108,6 +106,10 @@ class Products(ABC):
     @abstractmethod
     def deepen(self, target: Callable[[float], float], max_iterations: int) -> bool:
         """Measure further into the Krylov space; return whether that was possible."""
+
+    @abstractmethod
+    def confirms(self, fit: Fit, size: int) -> bool:
+        """Tell whether the records go far enough to take a fitted spectrum as complete."""
 
     def record(self) -> Record:
         """Read all probes."""

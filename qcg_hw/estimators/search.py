@@ -27,6 +27,9 @@ MARGIN = 2.0
 """Noise may exceed its prediction, and truncation adds to it, so both aim this much lower."""
 
 _READOUT_SHARE = 0.35
+# Shots placed by the fitted spectrum cannot show an eigenvalue that the fit lacks, so this share
+# of a top-up is spread evenly.
+_EVEN_SHARE = 0.3
 # The least value of the highest degree times √λ_min, the phase that the lowest eigenvalue gathers.
 _RESOLVED = 1.2
 # The first top-up is small, since it often changes where the rest is best spent.
@@ -146,7 +149,7 @@ class Search:
         return Found(iterates, None, capped)
 
     def _explore(self, aim: Target) -> Polynomial:
-        depth = min(self._max_iterations, self._size)
+        depth = min(self._max_iterations, 2 * self._size)
         if not self.products.probes:
             self.products.deepen(aim, depth)
         best = self._best(aim)
@@ -166,7 +169,7 @@ class Search:
         nodes = best.spectrum.nodes
         # Shallow circuits see a cluster near zero as one eigenvalue, however precise they are.
         resolved = record.degree * math.sqrt(nodes.min()) >= _RESOLVED
-        if len(nodes) == self._size or (resolved and best.fit.spare >= self.products.spare):
+        if (resolved or len(nodes) == self._size) and self.products.confirms(best.fit, self._size):
             return True
         if 2 * last.r.degree() > record.degree:
             return False
@@ -192,7 +195,9 @@ class Search:
         """Add shots to the inner products, unless too few would be added to be worth a job."""
         probes, left = self.products.probes, self._lab.budget.left(jobs=2)
         error, residual, spent = self._costs(best)
-        more = allocate(error, residual, spent, left, aim)[: len(probes)].astype(float)
+        more = allocate(error, residual, spent, left, aim).astype(float)
+        total, more = more.sum(), more[: len(probes)]
+        more = (1 - _EVEN_SHARE) * more + _EVEN_SHARE * max(more.sum(), total / 2) / len(more)
         more *= portion * min(1.0, (1 - _READOUT_SHARE) * left / max(more.sum(), 1))
         wanted = {p: int(n) for p, n in zip(probes, more, strict=True) if n >= FEWEST_SHOTS}
         if sum(wanted.values()) < 0.1 * spent[: len(probes)].sum():

@@ -13,6 +13,7 @@ from qcg_hw.circuits.states import State
 from qcg_hw.estimators.probe import FEWEST_SHOTS, Probe
 from qcg_hw.estimators.products import JOBS_TO_FINISH, MOST_DECAY, OutOfReachError, Products
 from qcg_hw.krylov.cg import Estimate, conjugate_gradient
+from qcg_hw.krylov.spectrum import Fit
 from qcg_hw.mitigation.gates import variance_factor
 from qcg_hw.mitigation.readout import Signal
 
@@ -31,11 +32,14 @@ def swap_probe(b: State, p: Chebyshev, q: Chebyshev) -> Probe:
         queries=degree,
         shape=("swap test", b, degree),
         circuit=lambda: qet.swap_test(b, degree),
-        signal=lambda: Signal(np.array([[0, 1]]), np.array([1, -1]), least_weight=1.0),
+        signal=lambda: Signal(np.array([[0, 1]]), np.array([1, -1])),
         angles=lambda: qet.rotation_angles([p, q], degree),
         pair=(p, q),
         scale=qet.normalisation(p) * qet.normalisation(q),
         offset=True,
+        # An offset builds up as (1 − e^(−2z))/2, which is z·e^(−z) to second order: it looks like
+        # a decay at half the rate.
+        rate_share=0.5,
     )
 
 
@@ -48,14 +52,12 @@ def mirror_probe(probe: Probe) -> Probe:
     """
     assert probe.pair is not None
     p, q = (Chebyshev(f.coef * (-1) ** np.arange(len(f)), domain=f.domain) for f in probe.pair)
-    signal = Signal(np.array([[2, 3]]), np.array([1, -1]), least_weight=1.0)
-    return replace(probe, signal=lambda: signal, pair=(p, q), offset=False, source=probe)
+    signal = Signal(np.array([[2, 3]]), np.array([1, -1]))
+    return replace(probe, signal=lambda: signal, pair=(p, q), rate_share=1.0, source=probe)
 
 
 class SwapTests(Products):
     """Measures each inner product that CG asks for with a circuit of its own."""
-
-    spare = 1
 
     def __call__(self, p: Chebyshev, q: Chebyshev, scale: float) -> Estimate:
         """Estimate ⟨P(A)b|Q(A)b⟩ to `PRECISION`, as far as the budget goes."""
@@ -77,6 +79,10 @@ class SwapTests(Products):
                 self, self.interval, target=target, max_iterations=depth, resolution=0
             )
         return len(self.probes) > before
+
+    def confirms(self, fit: Fit, size: int) -> bool:
+        """Accept a spectrum once the residual that it predicts to be zero has been measured so."""
+        return fit.spare >= 1 or len(fit.spectrum.nodes) == size
 
     def _measure(self, probe: Probe, scale: float) -> None:
         lab = self.lab

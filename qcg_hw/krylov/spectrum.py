@@ -8,7 +8,7 @@ last pass runs on the fewest eigenvalues that explain all estimates within their
 import bisect
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
@@ -23,6 +23,8 @@ _GRID_PER_MOMENT = 8
 _REFINEMENTS = 5
 # No eigenvalue or weight is less certain than this, whatever the data; both lie in a bounded range.
 _WIDEST = 0.25
+# The χ² that a further eigenvalue must gain to be as likely as not.
+_PRICE = 4
 
 
 @dataclass(frozen=True)
@@ -58,6 +60,17 @@ class Spectrum:
         nodes, vectors = eigh(hessenberg(bordered)[1 : size + 1, 1 : size + 1])
         return Spectrum(nodes, self.weights.sum() * vectors[0] ** 2)
 
+    def merged(self, size: int) -> "Spectrum":
+        """Merge neighbours, the closest and lightest first, until `size` eigenvalues are left."""
+        order = np.argsort(self.nodes)
+        nodes, weights = self.nodes[order], self.weights[order]
+        while len(nodes) > size:
+            totals = weights[:-1] + weights[1:]
+            i = int(np.argmin(np.diff(nodes) ** 2 * weights[:-1] * weights[1:] / totals))
+            nodes[i], weights[i] = nodes[i : i + 2] @ weights[i : i + 2] / totals[i], totals[i]
+            nodes, weights = np.delete(nodes, i + 1), np.delete(weights, i + 1)
+        return Spectrum(nodes, weights)
+
 
 @dataclass(frozen=True)
 class Fit:
@@ -70,6 +83,7 @@ class Fit:
         node_std: The standard error of each eigenvalue.
         spare: How many moments beyond those that fix the spectrum agree with it. If none do,
             the Krylov space goes on, and these are only the Ritz values so far.
+        rivals: The fits with one eigenvalue fewer and one more, each with its odds against this one.
     """
 
     spectrum: Spectrum
@@ -77,6 +91,7 @@ class Fit:
     weight_gain: np.ndarray
     node_std: np.ndarray
     spare: int
+    rivals: tuple[tuple[float, "Fit"], ...] = ()
 
 
 def fit_spectrum(
@@ -97,27 +112,36 @@ def fit_spectrum(
     most = min((degree + 1) // 2, size, len(loose.nodes))
 
     @cache
-    def attempt(count: int) -> tuple[Spectrum, bool]:
-        spectrum, misfit = model.polish(loose.gauss_rule(count))
-        spare = degree + 1 - 2 * count
-        # Any number of eigenvalues would absorb about half of the spare degrees of freedom. The
-        # margin is narrow because a missed eigenvalue costs more than a false one. A best fit
-        # that is itself poor shows that the errors are larger than stated.
-        allowed = (spare / 2 + math.sqrt(spare)) * max(1.0, best / len(values))
-        return spectrum, misfit - best <= allowed
+    def attempt(count: int) -> tuple[Spectrum, float]:
+        starts = loose.gauss_rule(count), loose.merged(count)
+        return min(map(model.polish, starts), key=lambda fitted: fitted[1])
 
-    count = 1 + bisect.bisect_left(range(1, most), True, key=lambda k: attempt(k)[1])
-    spectrum, agrees = attempt(count)
-    spare = degree + 1 - 2 * count
-    used = np.ones(len(values), dtype=bool)
-    if not agrees and count < size and spare == 1:
+    def spare(count: int) -> int:
+        return degree + 1 - 2 * count
+
+    # A best fit that is itself poor shows that the errors are larger than stated.
+    inflation = max(1.0, best / len(values))
+
+    def agrees(count: int) -> bool:
+        return attempt(count)[1] - best <= (_PRICE + spare(count) / 10) * inflation
+
+    def fit(count: int) -> Fit:
+        return Fit(attempt(count)[0], *model.gains(attempt(count)[0]), spare(count))
+
+    count = 1 + bisect.bisect_left(range(1, most), True, key=agrees)
+    if count < size and spare(count) == 1 and not agrees(count):
         # The last moment shows a further eigenvalue but cannot place it, so it is set aside.
         used = forms[:, -1] == 0
         model = _Model(forms[used, :-1], values[used], covariance[np.ix_(used, used)], interval)
-        spectrum, spare = model.polish(loose.gauss_rule(count))[0], 0
-    node_gain, weight_gain, node_std = model.gains(spectrum)
-    widen = np.eye(len(values))[used]
-    return Fit(spectrum, node_gain @ widen, weight_gain @ widen, node_std, spare)
+        spectrum, widen = model.polish(loose.gauss_rule(count))[0], np.eye(len(values))[used]
+        node_gain, weight_gain, node_std = model.gains(spectrum)
+        return Fit(spectrum, node_gain @ widen, weight_gain @ widen, node_std, spare=0)
+
+    rivals = []
+    for other in {count - 1, count + 1} & set(range(1, most + 1)):
+        loss = (attempt(other)[1] - attempt(count)[1]) / inflation + _PRICE * (other - count)
+        rivals.append((math.exp(-max(loss, 0) / 2), fit(other)))
+    return replace(fit(count), rivals=tuple(rivals))
 
 
 class _Model:

@@ -68,10 +68,10 @@ def echo_rate(echo: Sample, faults: float) -> float:
     return (-math.log(value) * faults + USUAL_RATE * variance) / (faults**2 + variance)
 
 
-def unmitigated(sample: Sample, decay: float) -> Reading:
+def unmitigated(sample: Sample, decay: float, offset: bool) -> Reading:
     """Leave gate noise in, but say how large its effect is likely to be."""
     lost = math.expm1(min(decay, _MOST_DECAY))
-    bias = lost * np.hypot(sample.value, REMAINDER * sample.weight)
+    bias = lost * np.hypot(sample.value, REMAINDER * (1.0 if offset else sample.weight))
     return Reading(sample.value, sample.raw, sample.variance, bias, sample.calibration)
 
 
@@ -83,10 +83,9 @@ def extrapolate(
     Args:
         pairs: Each circuit's sample as it is, and with its noise amplified `FOLD` times.
         faults: Each circuit's expected faults as it is.
-        rate: κ as the echo found it.
-        offset: Whether noise mostly adds to the results, as in a swap test. Since
-            (1 − e^(−2z))/2 equals z·e^(−z) to second order, an offset that builds up at the rate κ
-            has the model's form at half that rate.
+        rate: κ as far as the echo tells.
+        offset: Whether spoilt shots add to the results, as in a swap test. Then δ does not shrink
+            with them, and has the same sign in every circuit, so that none of it is left in.
     """
     sizes = [len(plain.value) for plain, _ in pairs]
     family = _Family(
@@ -95,9 +94,9 @@ def extrapolate(
         v1=np.concatenate([plain.variance for plain, _ in pairs]),
         v3=np.concatenate([folded.variance for _, folded in pairs]),
         faults=np.repeat(faults, sizes),
-        weight=np.concatenate([plain.weight for plain, _ in pairs]),
+        weight=np.concatenate([np.maximum(plain.weight, offset) for plain, _ in pairs]),
     )
-    parts = family.combination(rate / 2 if offset else rate)
+    parts = family.combination(rate, fully=offset)
     split = (np.split(part, np.cumsum(sizes)[:-1]) for part in parts)
     return [
         Reading(
@@ -125,7 +124,7 @@ class _Family:
     faults: np.ndarray
     weight: np.ndarray
 
-    def combination(self, rate: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    def combination(self, rate: float, *, fully: bool) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Return the factors of y1 and y3 with the least squared error, and the bias they leave."""
         kappa, remainder = rate, REMAINDER
         for _ in range(2):
@@ -137,6 +136,7 @@ class _Family:
         delta = (remainder * decay * self.weight) ** 2
         delta += kappa_variance * (self.faults * grow * self.y1) ** 2
         step = np.maximum(2 * delta - grow**2 * self.v1, 0) / (4 * delta + self._noise(kappa))
+        step = np.full_like(step, 0.5) if fully else step
         # What is not extrapolated stays, and so does the next order in the decay.
         bias = np.sqrt(delta * ((1 - 2 * step) ** 2 + decay**2))
         return (1 + step) * grow, -step * grow**3, bias

@@ -43,12 +43,10 @@ class Signal:
     Attributes:
         outcomes: Result i is Σₜ signs[t]·p(outcomes[i, t]).
         signs: The sign of each column of outcomes.
-        least_weight: Set where spoilt shots land on these outcomes however rare they truly are.
     """
 
     outcomes: np.ndarray
     signs: np.ndarray
-    least_weight: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -111,7 +109,7 @@ def sample(
     """
     total = sum(counts.values())
     seen = np.array([[counts.get(o, 0) for o in row] for row in signal.outcomes.tolist()]) / total
-    raw, weight = seen @ signal.signs, np.maximum(seen.sum(axis=1), signal.least_weight)
+    raw, weight = seen @ signal.signs, seen.sum(axis=1)
     value, square, shifts = raw, seen @ signal.signs**2, {}
     if calibration is not None:
         readouts = tuple(calibration[qubit] for qubit in qubits)

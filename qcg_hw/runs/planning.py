@@ -186,11 +186,11 @@ class Planner:
             iterations=len(found.iterates),
             history=tuple(history(search, found, 0)),
         )
-        reason = plan.reason or self._hopeless(plan, search, found, error, too_deep)
+        reason = plan.reason or self._hopeless(plan, search, found, error, bias, too_deep)
         return replace(plan, feasible=reason is None, reason=reason)
 
     def _hopeless(
-        self, plan: Plan, search: Search, found: Found, error: float, too_deep: bool
+        self, plan: Plan, search: Search, found: Found, error: float, bias: float, too_deep: bool
     ) -> str | None:
         settings, lab = self._setup.settings, search.products.lab
         if too_deep and not settings.max_iterations:
@@ -201,7 +201,7 @@ class Planner:
         wanted = found.capped and settings.max_iterations
         if lab.exact or wanted or error < max(HOPELESS_ERROR, settings.rtol or 0):
             return None
-        if plan.signal < math.exp(-0.75 * MOST_DECAY):
+        if plan.signal < math.exp(-0.75 * MOST_DECAY) or bias > error / 2:
             gates = max(map(lab.gates, search.products.probes))
             return (
                 f"Gate noise would erase the signal before CG gets near x: a circuit of {gates:,} "
@@ -211,6 +211,15 @@ class Planner:
         if plan.interval[0] < 0:
             cause = "The encoding's interval reaches below zero, which makes the maxima explode"
             return f"{cause}: {plan.shots:,} shots would not find x. Use a tighter encoding."
+        if (
+            lab.noisy
+            and plan.shots < settings.max_shots / 2
+            and not settings.access.max_qpu_seconds
+        ):
+            return (
+                f"Gate noise on {plan.backend} would leave x off by about {min(error, 1):.0%}. Use "
+                "--mitigation full, a better backend, or a smaller system."
+            )
         return (
             f"{plan.shots:,} shots are too few: x would be off by about {min(error, 1):.0%}. Raise "
             "--max-shots and --max-qpu-seconds a hundredfold, or use a smaller system."

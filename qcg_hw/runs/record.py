@@ -117,6 +117,12 @@ def carry_out(
                 store.save(calibration_dir, device, new, began)
             except InputError as error:
                 notices.append(str(error))
+    if measured.x is not None and measured.unexplained and measured.x.std.any():
+        notices.append(
+            "The residual is larger than shot noise explains, so x has an error that x_std leaves "
+            "out: from stopping early, from gate noise, or from an eigenvalue on which b has too "
+            "little weight to be seen. --refine removes it."
+        )
     if measured.status != "converged" and setup.settings.method == "swap" and not device.exact:
         moments = Planner(setup, device, ()).plan_for("moments")
         notices += [describe(moments)] if moments.feasible else []

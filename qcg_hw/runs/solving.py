@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from itertools import count
 
 import numpy as np
 from numpy.polynomial import Chebyshev
@@ -17,7 +18,8 @@ from qcg_hw.runs.setup import Setup, history
 
 # A round that misses the target goes on with a tighter one, while this share of its shots is left.
 _WORTH_RETRYING = 0.15
-_ATTEMPTS = 3
+_RETRIES_IN_VAIN = 1
+_TIGHTEST = 1e-7
 # A residual within this factor of what shot noise explains would have been cured by more shots.
 _EXPLAINED = 2.5
 
@@ -34,6 +36,7 @@ class Measured:
         history: All iterations.
         polynomial: The solution polynomial of the first round.
         paper_shots: What the paper's rule would have spent.
+        unexplained: Whether the residual is far more than shot noise would leave.
     """
 
     x: Amplitudes | None
@@ -43,6 +46,7 @@ class Measured:
     history: list[Iteration]
     polynomial: Chebyshev
     paper_shots: float
+    unexplained: bool = False
 
 
 def measure(setup: Setup, lab: Lab, callback: Callable[[Iteration], object]) -> Measured:
@@ -78,7 +82,7 @@ def _round(
     state = setup.state if before is None else system.state(system.rhs(rhs))
     search = setup.search(lab, state, settings.method)
     allowance, tighter, x = lab.budget.left(), 1.0, None
-    for attempt in range(1, _ATTEMPTS + 1):
+    for attempt in count(1):
         target = setup.target(rhs, tighter)
         found = search.find(target)
         if not settings.read_x:
@@ -88,20 +92,21 @@ def _round(
             # The correction removes the earlier errors, so only its own are left.
             x = x if before is None else replace(x, value=before.value + x.value)
             answers, residual = answers_from_x(setup, x), norm(_residual(setup, x))
-        status = _status(setup, search, found, residual / system.residual_gain(rhs), residual)
+        noise = search.shot_noise(found)[1] * system.residual_gain(rhs)
+        unexplained = residual > _EXPLAINED * noise
+        status = _status(setup, lab, found, residual, unexplained)
         spent = not lab.exact and lab.budget.left() < _WORTH_RETRYING * allowance
-        hopeless = status == "noise_limited" and attempt > 1 and not lab.exact
-        if status in ("converged", "max_iterations") or spent or hopeless:
+        hopeless = status == "noise_limited" and attempt > _RETRIES_IN_VAIN
+        if status in ("converged", "max_iterations") or spent or hopeless or tighter < _TIGHTEST:
             break
-        # The last attempt spends all that is left.
-        last = attempt == _ATTEMPTS - 1
-        tighter *= 1e-6 if last else min(setup.tolerance / residual, 0.7)
+        # Shots grow by half or at most threefold each time, so a miss stays near its plan.
+        tighter *= float(np.clip(setup.tolerance / residual, 1e-6 if lab.exact else 0.6, 0.8))
 
     entries = history(search, found, number)
     for entry in entries:
         callback(entry)
     worst_case = paper_shots(found.iterates, setup.target(rhs)(found.iterates[-1].ritz))
-    return Measured(x, answers, residual, status, entries, found.x, worst_case)
+    return Measured(x, answers, residual, status, entries, found.x, worst_case, unexplained)
 
 
 def _residual(setup: Setup, x: Amplitudes) -> np.ndarray:
@@ -109,13 +114,9 @@ def _residual(setup: Setup, x: Amplitudes) -> np.ndarray:
     return residual if setup.is_complex else residual.real
 
 
-def _status(setup: Setup, search: Search, found: Found, normalised: float, residual: float) -> str:
-    lab = search.products.lab
+def _status(setup: Setup, lab: Lab, found: Found, residual: float, unexplained: bool) -> str:
     if residual <= setup.tolerance:
         return "converged"
     if found.capped:
         return "max_iterations"
-    if lab.exact:
-        return "noise_limited"
-    explained = normalised <= _EXPLAINED * search.shot_noise(found)[1]
-    return "budget_exhausted" if explained or not lab.noisy else "noise_limited"
+    return "noise_limited" if lab.exact or (lab.noisy and unexplained) else "budget_exhausted"
