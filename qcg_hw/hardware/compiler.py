@@ -13,14 +13,16 @@ from qiskit.transpiler.passes import ALAPScheduleAnalysis, PadDelay
 
 from qcg_hw.circuits.block import Block
 from qcg_hw.errors import InputError
-from qcg_hw.hardware import lattice, routing
+from qcg_hw.hardware import beam, lattice, routing
 from qcg_hw.hardware.device import Device
 from qcg_hw.hardware.executor import Program
 from qcg_hw.hardware.lattice import Lattice, Load, Shape
 
 # Gates times layouts that the exact router handles in about a third of a second.
 _ROUTING_WORK = 8_000_000
+# Beyond these, routing takes long enough that only two shapes are tried.
 _LONG_CIRCUIT = 1_000
+_WIDE_CIRCUIT = 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,7 +113,7 @@ class Compiler:
         self, circuit: QuantumCircuit, graph: Lattice
     ) -> tuple[QuantumCircuit, list[int]]:
         shapes = graph.shapes(circuit.num_qubits)
-        if len(_pairs(circuit)) > _LONG_CIRCUIT:
+        if len(_pairs(circuit)) > _LONG_CIRCUIT or circuit.num_qubits > _WIDE_CIRCUIT:
             shapes = shapes[:2]
         options = []
         for shape in shapes:
@@ -183,19 +185,17 @@ def _routed(circuit: QuantumCircuit, shape: Shape) -> QuantumCircuit:
     if not gates:
         return circuit
     if width <= routing.MAX_QUBITS and gates * math.factorial(width) <= _ROUTING_WORK:
-        return routing.route(circuit, shape.edges)
-    coupling = CouplingMap([*shape.edges, *(edge[::-1] for edge in shape.edges)])
-    tries = [
-        transpile(
-            circuit,
-            coupling_map=coupling,
-            basis_gates=["cx", "u", "rz"],
-            optimization_level=2,
-            seed_transpiler=seed,
-        )
-        for seed in range(1 if gates > _LONG_CIRCUIT else 4)
-    ]
-    return min(tries, key=lambda routed: len(_pairs(routed)))
+        return routing.route(circuit, shape.edges, routing.search)
+    if gates <= _LONG_CIRCUIT:
+        return routing.route(circuit, shape.edges, beam.search)
+    # Sabre needs more gates but far less time, and noise leaves little of such a circuit anyway.
+    return transpile(
+        circuit,
+        coupling_map=CouplingMap([*shape.edges, *(edge[::-1] for edge in shape.edges)]),
+        basis_gates=["cx", "u", "rz"],
+        optimization_level=1,
+        seed_transpiler=0,
+    )
 
 
 def _folded(circuit: QuantumCircuit, fold: int) -> QuantumCircuit:

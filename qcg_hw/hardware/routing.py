@@ -5,6 +5,7 @@ best swaps for the given order of gates. Unlike Sabre, it knows that a swap next
 same pair costs one more CX and not three, and that a CX can bridge one qubit for four.
 """
 
+from collections.abc import Callable
 from functools import cache
 from itertools import permutations
 
@@ -13,10 +14,16 @@ from qiskit import QuantumCircuit
 
 Edges = tuple[tuple[int, int], ...]
 
+Move = tuple[list[tuple[int, int]], bool]
+"""The swaps before a CX, and whether one more swap merges into it."""
+
+Search = Callable[[int, Edges, list[list[int]]], tuple[list[int], list[Move]]]
+"""Takes a width, a graph and the pairs of each CX; returns the first layout and the moves."""
+
 MAX_QUBITS = 8
 """The table has a row for each of the 8! layouts; a ninth qubit would make it too slow."""
 
-_SWAP, _BRIDGE, _MERGED_SWAP = 3, 4, 2
+SWAP, BRIDGE, MERGED_SWAP = 3, 4, 2
 _NEVER = 30_000
 
 
@@ -24,7 +31,6 @@ class _Layouts:
     """All layouts on one coupling graph, and how swaps lead from one to another."""
 
     def __init__(self, width: int, edges: Edges) -> None:
-        self.edges = edges
         self.place = np.array(list(permutations(range(width))), dtype=np.int8)
         weights = width ** np.arange(width)[::-1]
         codes = self.place @ weights
@@ -36,7 +42,7 @@ class _Layouts:
             self.after[index] = np.searchsorted(codes, exchange[self.place] @ weights)
             self.edge_at[a, b] = self.edge_at[b, a] = index
         self.linked = self.edge_at >= 0
-        self._price = np.where(self.linked, 1, np.where(self.linked @ self.linked, _BRIDGE, _NEVER))
+        self._price = np.where(self.linked, 1, np.where(self.linked @ self.linked, BRIDGE, _NEVER))
         self._pairs: dict[tuple[int, int], tuple[np.ndarray, np.ndarray, np.ndarray]] = {}
 
     def pair(self, a: int, b: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -54,29 +60,30 @@ class _Layouts:
         # Layouts that are more than two swaps dearer than the best never win, so few passes do.
         for _ in range(2):
             for after in self.after:
-                ready = np.minimum(ready, ready[after] + _SWAP)
+                ready = np.minimum(ready, ready[after] + SWAP)
         price, touching, swapped = self.pair(a, b)
         done = np.minimum(ready, _NEVER - price) + price
-        done[swapped] = np.minimum(done[swapped], ready[touching] + _MERGED_SWAP)
+        done[swapped] = np.minimum(done[swapped], ready[touching] + MERGED_SWAP)
         return ready, done
 
 
 _layouts = cache(_Layouts)
 
 
-def route(circuit: QuantumCircuit, edges: Edges) -> QuantumCircuit:
+def route(circuit: QuantumCircuit, edges: Edges, find: Search) -> QuantumCircuit:
     """Route a circuit of CX, one-qubit gates and measurements on a graph of as many qubits.
 
     The circuit must start from the all-zero state, since the first layout is not returned.
     """
-    layouts = _layouts(circuit.num_qubits, edges)
+    neighbours = [
+        {q for edge in edges if p in edge for q in edge} - {p} for p in range(circuit.num_qubits)
+    ]
     index = {qubit: i for i, qubit in enumerate(circuit.qubits)}
     steps = [(step, [index[q] for q in step.qubits]) for step in circuit.data]
     pairs = [wires for step, wires in steps if step.name == "cx"]
-    first, moves = _search(layouts, pairs)
+    place, moves = find(circuit.num_qubits, edges, pairs)
 
     routed = QuantumCircuit(circuit.num_qubits, circuit.num_clbits)
-    place = layouts.place[first].tolist()
 
     def exchange(a: int, b: int) -> None:
         place[:] = [b if p == a else a if p == b else p for p in place]
@@ -91,24 +98,25 @@ def route(circuit: QuantumCircuit, edges: Edges) -> QuantumCircuit:
         else:
             swaps, merged = next(pending)
             for edge in swaps:
-                routed.swap(*edges[edge])
-                exchange(*edges[edge])
+                routed.swap(*edge)
+                exchange(*edge)
             control, target = place[wires[0]], place[wires[1]]
             if merged:
                 routed.cx([target, control], [control, target])
                 exchange(control, target)
-            elif layouts.linked[control, target]:
+            elif target in neighbours[control]:
                 routed.cx(control, target)
             else:
-                middle = int(np.argmax(layouts.linked[control] & layouts.linked[target]))
+                middle = min(neighbours[control] & neighbours[target])
                 routed.cx([control, middle] * 2, [middle, target] * 2)
     for wire, clbit in measurements:
         routed.measure(place[wire], clbit)
     return routed
 
 
-def _search(layouts: _Layouts, pairs: list[list[int]]) -> tuple[int, list[tuple[list[int], bool]]]:
-    """Return the first layout, and for each CX the swaps before it and whether one merges in."""
+def search(width: int, edges: Edges, pairs: list[list[int]]) -> tuple[list[int], list[Move]]:
+    """Return the best first layout, and the moves of each CX."""
+    layouts = _layouts(width, edges)
     cost = np.zeros(len(layouts.place), dtype=np.int16)
     table = []
     for a, b in pairs:
@@ -125,7 +133,8 @@ def _search(layouts: _Layouts, pairs: list[list[int]]) -> tuple[int, list[tuple[
             layout = layouts.after[edge, layout]
         swaps = []
         while ready[layout] < before[layout]:
-            swaps.append(int(ready[layouts.after[:, layout]].argmin()))
-            layout = layouts.after[swaps[-1], layout]
+            edge = ready[layouts.after[:, layout]].argmin()
+            swaps.append(edges[edge])
+            layout = layouts.after[edge, layout]
         moves.append((swaps[::-1], merged))
-    return layout, moves[::-1]
+    return layouts.place[layout].tolist(), moves[::-1]

@@ -6,6 +6,7 @@ the same random numbers, which correlates estimates that a device would keep ind
 
 import hashlib
 from collections.abc import Callable, Sequence
+from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -53,13 +54,14 @@ class Simulator(AerSimulator):
         results = []
         for circuit, sweep in zip(circuits, parameter_binds, strict=True):
             rows = list(zip(*sweep.values(), strict=True)) or [()]
-            bound = {
-                r: circuit.assign_parameters(dict(zip(sweep, r, strict=True))) for r in set(rows)
-            }
-            for row in rows:
-                memory = self._draw(bound[row], shots, self.rng)
-                data = {"memory": memory}
-                results.append({"shots": shots, "success": True, "status": "DONE", "data": data})
+            # Equal rows only stand for more shots, so they are run as one.
+            for row, equal in groupby(rows):
+                bound = circuit.assign_parameters(dict(zip(sweep, row, strict=True)))
+                memory = self._draw(bound, shots * len(list(equal)), self.rng)
+                results += [
+                    {"shots": shots, "success": True, "status": "DONE", "data": {"memory": part}}
+                    for part in (memory[i : i + shots] for i in range(0, len(memory), shots))
+                ]
         result = {"results": results, "success": True, "metadata": {}}
         return _FinishedJob(self, Result.from_dict(result))
 
@@ -102,16 +104,14 @@ class PublishedNoise:
         self._target = target
         self._simulators: dict[tuple[int, ...], AerSimulator] = {}
         self._probabilities: dict[bytes, np.ndarray] = {}
-        self._last: tuple[QuantumCircuit, list[tuple[list[int], np.ndarray]]] | None = None
 
     def __call__(self, circuit: QuantumCircuit, shots: int, rng: np.random.Generator) -> list[str]:
         """Run the circuit, sampling each group of interacting qubits on its own."""
-        if self._last is None or self._last[0] is not circuit:
-            self._last = circuit, [self._simulate(circuit, group) for group in _groups(circuit)]
         # Python integers hold the outcomes of circuits that measure more than 62 qubits.
         kind = np.int64 if circuit.num_clbits < 63 else object
         outcomes = np.zeros(shots, dtype=kind)
-        for clbits, probabilities in self._last[1]:
+        for group in _groups(circuit):
+            clbits, probabilities = self._simulate(circuit, group)
             local = np.arange(len(probabilities)).astype(kind)
             placed = np.sum([(local >> i & 1) << clbit for i, clbit in enumerate(clbits)], axis=0)
             outcomes += placed[rng.choice(len(probabilities), shots, p=probabilities)]
