@@ -9,6 +9,7 @@ from numpy.polynomial import Chebyshev, chebyshev
 from numpy.polynomial.polyutils import mapdomain
 
 from qcg_hw.estimators.products import Record
+from qcg_hw.estimators.shots import WITHIN_REACH
 from qcg_hw.krylov.cg import SIGNIFICANT, Iterate, conjugate_gradient, with_floor
 from qcg_hw.krylov.polynomials import Interval
 from qcg_hw.krylov.spectrum import Fit, Spectrum, fit_spectrum
@@ -81,7 +82,10 @@ def best_polynomial(
     target: Callable[[float], float],
     readout_variance: float,
 ) -> Polynomial:
-    """Run CG on the fitted spectrum, and choose the iterate with the least expected error.
+    """Run CG on the fitted spectrum, and choose an iterate.
+
+    That is the one with the least expected residual if the target is within reach, and otherwise
+    the one with the least expected error.
 
     Args:
         record: The measured inner products.
@@ -111,13 +115,20 @@ def best_polynomial(
         resolution=0.0,
     )
 
-    def expected_error(iterate: Iterate) -> float:
-        x = iterate.x
-        on_nodes = (x(blurred.nodes) - 1 / blurred.nodes) ** 2
-        return float(blurred.weights @ on_nodes + readout_variance * np.abs(x.coef).sum() ** 2)
-
-    best = int(np.argmin([expected_error(iterate) for iterate in iterates]))
+    errors = [blurred.weights @ (it.x(blurred.nodes) - 1 / blurred.nodes) ** 2 for it in iterates]
+    residuals = [blurred.inner(it.r, it.r).value for it in iterates]
+    reading = np.array([readout_variance * np.abs(it.x.coef).sum() ** 2 for it in iterates])
+    squares = residuals + mean_square(interval) * reading
+    if squares.min() > (WITHIN_REACH * target(iterates[-1].ritz)) ** 2:
+        squares = errors + reading
+    best = int(np.argmin(squares))
     return Polynomial(iterates[: best + 1], fit, _invertible(fit))
+
+
+def mean_square(interval: Interval) -> float:
+    """Return the typical λ², by which A magnifies readout noise, since that has no direction."""
+    lo, hi = interval
+    return (hi + lo) ** 2 / 4 + (hi - lo) ** 2 / 8
 
 
 def _candidates(fit: Fit) -> list[tuple[float, Fit]]:

@@ -81,7 +81,9 @@ def _pauli_probe(prepare: QuantumCircuit, queries: int, group: SparsePauliOp) ->
             circuit.h(qubit)
     circuit.measure(circuit.qubits, circuit.clbits)
     signal = Signal(np.arange(2**group.num_qubits)[:, None], np.array([1]))
-    return Probe("pauli", queries, object(), lambda: circuit, lambda: signal)
+    return Probe(
+        "pauli", queries, object(), lambda: circuit, lambda: signal, offset=True, rate_share=0.5
+    )
 
 
 def _group_mean(reading: Reading, group: SparsePauliOp) -> Estimate:

@@ -9,7 +9,7 @@ from numpy.polynomial import Chebyshev
 
 from qcg_hw.errors import InputError
 from qcg_hw.estimators.amplitudes import Amplitudes, Reader
-from qcg_hw.estimators.polynomial import Polynomial, best_polynomial
+from qcg_hw.estimators.polynomial import Polynomial, best_polynomial, mean_square
 from qcg_hw.estimators.probe import FEWEST_SHOTS
 from qcg_hw.estimators.products import Products
 from qcg_hw.estimators.shots import allocate
@@ -21,7 +21,7 @@ Target = Callable[[float], float]
 """Gives the residual to reach, from the smallest Ritz value."""
 
 ROUNDING = 1e-12
-"""The floor for exact probabilities: a hundred times their rounding errors."""
+"""The floor for exact probabilities. The rounding errors of hundreds of moments stay below it."""
 
 MARGIN = 2.0
 """Noise may exceed its prediction, and truncation adds to it, so both aim this much lower."""
@@ -70,9 +70,7 @@ class Search:
         self._size, self._max_iterations = size, max_iterations
         self._resolution = 1e3 * ROUNDING
         self._top_ups: tuple[float, ...] = _TOP_UPS
-        lo, hi = products.interval
-        # Readout noise has no preferred direction, so A magnifies it by its typical eigenvalue.
-        self._typical_square = (hi + lo) ** 2 / 4 + (hi - lo) ** 2 / 8
+        self._typical_square = mean_square(products.interval)
 
     def find(self, target: Target) -> Found:
         """Measure inner products until they fix the polynomial as well as the target needs."""

@@ -7,8 +7,10 @@ import numpy as np
 from qcg_hw.krylov.cg import Iterate
 from qcg_hw.krylov.polynomials import maximum, times_matrix
 
+WITHIN_REACH = 2.5
+"""A residual within this factor of the aim is worth working for, at some cost in the error."""
+
 _BISECTIONS = 60
-_WITHIN_REACH = 2.5
 
 
 def allocate(
@@ -24,7 +26,7 @@ def allocate(
         The shots to add: enough for a residual of `aim`, or else the whole budget.
     """
     least = np.sqrt(residual_cost).sum() / np.sqrt(budget + spent.sum() + 1)
-    shape = np.sqrt(residual_cost if least <= _WITHIN_REACH * aim else error_cost) + 1e-300
+    shape = np.sqrt(residual_cost if least <= WITHIN_REACH * aim else error_cost) + 1e-300
     shape /= shape.max()
     low, high = 0.0, float(budget + spent.max())
     for _ in range(_BISECTIONS):

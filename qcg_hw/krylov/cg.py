@@ -129,6 +129,7 @@ def with_floor(inner: InnerProduct, weight: float) -> InnerProduct:
         points = lo + (hi - lo) * (chebyshev.chebpts1(len(q.coef) + 1) + 1) / 2
         floor = weight * float(np.mean(p(points) * q(points)))
         estimate = inner(p, q, scale)
-        return Estimate(estimate.value + floor, math.hypot(estimate.std, floor))
+        # CG splits its effort between b's weight and the floor, so the two stall at similar sizes.
+        return Estimate(estimate.value + floor, math.hypot(estimate.std, 3 * floor))
 
     return floored

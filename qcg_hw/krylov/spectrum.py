@@ -25,6 +25,8 @@ _REFINEMENTS = 5
 _WIDEST = 0.25
 # The χ² that a further eigenvalue must gain to be as likely as not.
 _PRICE = 4
+# Up to so many eigenvalues a fit is quick enough to be tried from two starts.
+_FEW = 16
 
 
 @dataclass(frozen=True)
@@ -114,6 +116,8 @@ def fit_spectrum(
     @cache
     def attempt(count: int) -> tuple[Spectrum, float]:
         starts = loose.gauss_rule(count), loose.merged(count)
+        if count > _FEW:
+            return model.polish(min(starts, key=model.misfit))
         return min(map(model.polish, starts), key=lambda fitted: fitted[1])
 
     def spare(count: int) -> int:
@@ -178,18 +182,22 @@ class _Model:
             angles, step = np.unique(np.clip(closer, 0, widest)), step / 3
         return Spectrum(self._centre + self._radius * grid[used], weights[used]), misfit**2
 
+    def misfit(self, spectrum: Spectrum) -> float:
+        """Return a spectrum's χ²."""
+        return float(np.sum(self._residuals(self._variables(spectrum)) ** 2))
+
     def polish(self, start: Spectrum) -> tuple[Spectrum, float]:
         """Move eigenvalues and weights to the nearest best fit; return it and its χ²."""
         count = len(start.nodes)
         bounds = np.repeat([self._lowest, 0], count), np.repeat([1.0, 2.0], count)
         found = least_squares(
-            lambda v: self._columns(v[:count]) @ v[count:] - self._data,
+            self._residuals,
             np.clip(self._variables(start), *bounds),
             self._jacobian,
             bounds,
             x_scale="jac",
             ftol=1e-4,
-            max_nfev=40,
+            max_nfev=40 if count <= _FEW else 12,
         )
         nodes = self._centre + self._radius * found.x[:count]
         return Spectrum(nodes, found.x[count:]), 2 * found.cost
@@ -207,9 +215,17 @@ class _Model:
         return np.concatenate([(spectrum.nodes - self._centre) / self._radius, spectrum.weights])
 
     def _columns(self, y: np.ndarray) -> np.ndarray:
-        return self._rows @ chebyshev.chebvander(y, self._degree).T
+        return self._rows @ _chebyshev_table(y, self._degree)
+
+    def _residuals(self, variables: np.ndarray) -> np.ndarray:
+        y, weights = np.split(variables, 2)
+        return self._rows @ (_chebyshev_table(y, self._degree) @ weights) - self._data
 
     def _jacobian(self, variables: np.ndarray) -> np.ndarray:
         y, weights = np.split(variables, 2)
-        slopes = self._slopes @ chebyshev.chebvander(y, self._degree - 1).T
+        slopes = self._slopes @ _chebyshev_table(y, self._degree - 1)
         return np.hstack([slopes * weights, self._columns(y)])
+
+
+def _chebyshev_table(y: np.ndarray, degree: int) -> np.ndarray:
+    return np.cos(np.outer(np.arange(degree + 1), np.arccos(np.clip(y, -1, 1))))

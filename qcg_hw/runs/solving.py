@@ -20,6 +20,8 @@ from qcg_hw.runs.setup import Setup, history
 _WORTH_RETRYING = 0.15
 _RETRIES_IN_VAIN = 1
 _TIGHTEST = 1e-7
+# A round of refinement that raises the residual this much shows that further ones would waste shots.
+_DIVERGING = 3
 # A residual within this factor of what shot noise explains would have been cured by more shots.
 _EXPLAINED = 2.5
 
@@ -60,12 +62,15 @@ def measure(setup: Setup, lab: Lab, callback: Callable[[Iteration], object]) -> 
         if not residual.any():
             break
         better = _round(setup, lab, residual, result.x, number, callback)
+        diverging = better.residual > _DIVERGING * result.residual
         result = replace(
             better,
             history=result.history + better.history,
             polynomial=result.polynomial,
             paper_shots=result.paper_shots,
         )
+        if diverging:
+            break
     return result
 
 
