@@ -59,7 +59,7 @@ class Polynomial:
         return self._coefficients(self.spectrum, -self.slope[:, None] * self.fit.node_gain)
 
     def shortfall(self) -> np.ndarray:
-        """Return the coefficients of 1/λ − P(λ), a column for the fit and for each of its rivals."""
+        """Return the coefficients of 1/λ − P(λ), a column for the fit and for each rival."""
         columns = []
         for share, fit in _candidates(self.fit):
             spectrum = _invertible(fit)

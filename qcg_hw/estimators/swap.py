@@ -51,7 +51,10 @@ def mirror_probe(probe: Probe) -> Probe:
     images are large there, and pin the same eigenvalues down far better.
     """
     assert probe.pair is not None
-    p, q = (Chebyshev(f.coef * (-1) ** np.arange(len(f)), domain=f.domain) for f in probe.pair)
+    p, q = (
+        Chebyshev(np.multiply(f.coef, (-1) ** np.arange(len(f))), domain=f.domain)
+        for f in probe.pair
+    )
     signal = Signal(np.array([[2, 3]]), np.array([1, -1]))
     return replace(probe, signal=lambda: signal, pair=(p, q), rate_share=1.0, source=probe)
 

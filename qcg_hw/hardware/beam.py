@@ -53,7 +53,7 @@ class _Beam:
         return np.where(places == here, there, np.where(places == there, here, places))
 
     def _options(self, places: np.ndarray, a: int, b: int) -> tuple[np.ndarray, ...]:
-        """List the ways to do a CX as (parent, the qubit that travels, its steps, merged), with prices."""
+        """List the ways to do a CX: layouts, prices, and (parent, mover, steps, merged)."""
         gap = self.distance[places[:, a], places[:, b]]
         found = []
         # One qubit or the other travels; a far pair meeting halfway is not worth the search.

@@ -5,6 +5,7 @@ import math
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import cache, partial
 
 import numpy as np
 from qiskit import QuantumCircuit, transpile
@@ -230,23 +231,25 @@ def _scheduled(circuit: QuantumCircuit, target: Target) -> tuple[QuantumCircuit,
 
 
 def _faults(circuit: QuantumCircuit, target: Target) -> float:
+    """Add up the faults between each qubit's first gate and its last chance to affect a result."""
     index = {qubit: i for i, qubit in enumerate(circuit.qubits)}
-    uses: Counter[tuple[str, tuple[int, ...]]] = Counter()
-    idle = np.zeros(circuit.num_qubits)
-    running = np.zeros(circuit.num_qubits, dtype=bool)
+    decay = [lattice.decay_rate(target, qubit) for qubit in index.values()]
+    error = cache(partial(lattice.error, target))
+    pending: dict[int, float] = {}
+    total = 0.0
     for step in circuit.data:
         wires = tuple(index[q] for q in step.qubits)
-        if step.name == "delay":
-            idle[wires] += step.params[0] * target.dt * running[wires]
-        elif step.name != "rz":
-            running[list(wires)] = step.name != "measure"
-            uses[step.name, wires] += step.name != "measure"
-    # An average gate error of e means a Pauli fault with probability e·(d + 1)/d.
-    gates = sum(
-        count * lattice.error(target, name, wires) * (1 + 0.5 ** len(wires))
-        for (name, wires), count in uses.items()
-    )
-    return float(gates + sum(t * lattice.decay_rate(target, q) for q, t in enumerate(idle)))
+        if step.name == "measure":
+            total += pending.pop(wires[0], 0.0)
+        elif step.name == "delay" and wires[0] in pending:
+            pending[wires[0]] += step.params[0] * target.dt * decay[wires[0]]
+        elif len(wires) == 2:
+            # An average gate error of e means a Pauli fault with probability e·(d + 1)/d.
+            total += 5 / 4 * error(step.name, wires) + sum(pending.get(q, 0.0) for q in wires)
+            pending.update(dict.fromkeys(wires, 0.0))
+        elif step.name not in ("rz", "delay"):
+            pending[wires[0]] = pending.get(wires[0], 0.0) + 3 / 2 * error(step.name, wires)
+    return total
 
 
 def _pairs(circuit: QuantumCircuit) -> list[tuple[int, int]]:

@@ -85,7 +85,7 @@ class Fit:
         node_std: The standard error of each eigenvalue.
         spare: How many moments beyond those that fix the spectrum agree with it. If none do,
             the Krylov space goes on, and these are only the Ritz values so far.
-        rivals: The fits with one eigenvalue fewer and one more, each with its odds against this one.
+        rivals: The fits with one eigenvalue fewer and one more, each with its odds against this.
     """
 
     spectrum: Spectrum

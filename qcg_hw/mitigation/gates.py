@@ -31,7 +31,7 @@ USUAL_RATE = 0.8
 REMAINDER = 0.08
 """The least δ to expect, per unit of decay and of the probability that the result rests on."""
 
-_RATE_SPREAD = 0.25
+_RATE_SPREAD = 0.5
 # Beyond this nothing of the signal is left, and rescaling would only blow up noise.
 _MOST_DECAY = 4.0
 
@@ -135,10 +135,13 @@ class _Family:
         # An error of κ acts like one more remainder.
         delta = (remainder * decay * self.weight) ** 2
         delta += kappa_variance * (self.faults * grow * self.y1) ** 2
-        step = np.maximum(2 * delta - grow**2 * self.v1, 0) / (4 * delta + self._noise(kappa))
+        # The next order in the decay bends the line, and makes the second run less telling.
+        bend = (3 * decay) ** 2 * delta
+        step = np.maximum(2 * delta - grow**2 * self.v1, 0) / (
+            4 * delta + bend + self._noise(kappa)
+        )
         step = np.full_like(step, 0.5) if fully else step
-        # What is not extrapolated stays, and so does the next order in the decay.
-        bias = np.sqrt(delta * ((1 - 2 * step) ** 2 + decay**2))
+        bias = np.sqrt(delta * (1 - 2 * step) ** 2 + bend * step**2)
         return (1 + step) * grow, -step * grow**3, bias
 
     def _decay(self, kappa: float) -> np.ndarray:

@@ -9,7 +9,7 @@ from numpy.polynomial import Chebyshev
 
 from qcg_hw.estimators.amplitudes import Amplitudes
 from qcg_hw.estimators.lab import Lab
-from qcg_hw.estimators.search import Found, Search
+from qcg_hw.estimators.search import Found
 from qcg_hw.estimators.shots import paper_shots
 from qcg_hw.problems.vectors import norm
 from qcg_hw.results import Iteration
@@ -20,7 +20,7 @@ from qcg_hw.runs.setup import Setup, history
 _WORTH_RETRYING = 0.15
 _RETRIES_IN_VAIN = 1
 _TIGHTEST = 1e-7
-# A round of refinement that raises the residual this much shows that further ones would waste shots.
+# A round of refinement that raises the residual this much shows that more would waste shots.
 _DIVERGING = 3
 # A residual within this factor of what shot noise explains would have been cured by more shots.
 _EXPLAINED = 2.5
