@@ -1,0 +1,78 @@
+import json
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from typer.testing import CliRunner
+
+from qcg_hw.cli.main import app
+from tests.systems import error, poisson, rhs
+
+
+def run(line):
+    return CliRunner().invoke(app, line.split(), catch_exceptions=False)
+
+
+def test_the_main_job_converges_and_says_that_it_is_simulated():
+    result = run("solve poisson:4 --rhs point --backend fake_boston --seed 0 -o x.npy")
+    assert result.exit_code == 0
+    for words in ("Simulation on fake_boston", "converged", "R max", "the paper's rule"):
+        assert words in result.stdout
+    assert error(np.load("x.npy"), poisson(4), rhs("point", 4)) < 0.05
+
+
+def test_json_is_one_object_on_stdout_and_a_short_result_exits_with_3():
+    result = run("solve poisson:4 --backend ideal --rtol 1e-6 --max-shots 1e5 --seed 0 --json")
+    data = json.loads(result.stdout)
+    assert (result.exit_code, data["status"], data["simulated"]) == (3, "budget_exhausted", True)
+    assert error(data["x"], poisson(4), rhs("uniform", 4)) < 0.1
+    assert "Job 1" in result.stderr
+
+
+def test_files_in_and_out(tmp_path):
+    (tmp_path / "a.csv").write_text("2;0,5i\n-0,5i;3\n")
+    (tmp_path / "b.txt").write_text("1 2\n")
+    result = run("solve a.csv --rhs b.txt --backend exact --json --circuit x.qasm --observable Z")
+    data = json.loads(result.stdout)
+    x = np.array(data["x"]) + 1j * np.array(data["x_imag"])
+    assert error(x, np.array([[2, 0.5j], [-0.5j, 3]]), [1, 2]) < 1e-6
+    assert (tmp_path / "x.qasm").read_text().startswith("OPENQASM 3")
+
+
+def test_a_plan_answers_for_both_methods_even_if_it_is_hopeless():
+    result = run("plan poisson:16384 --backend ideal --json")
+    data = json.loads(result.stdout)
+    assert (result.exit_code, data["feasible"], data["alternative"]["method"]) == (
+        0,
+        False,
+        "moments",
+    )
+    assert "Not feasible" in run("plan poisson:4 --backend ideal --max-shots 10").stdout
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("solve missing.mtx", "missing.mtx"),
+        ("solve poisson:4 --backend [bold]x", "'[bold]x'"),
+        ("solve poisson:4 --max-shots 10", "Raise --max-shots"),
+        ("solve poisson:4 -o x.xlsx", ".csv"),
+        ("solve poisson:4 -o x.csv --no-x", "--no-x"),
+        ("solve poisson:4 --circuit nowhere/x.qpy", "folder that exists"),
+        ("resume nowhere", "nowhere"),
+    ],
+)
+def test_bad_input_exits_with_2_before_any_job(line, message):
+    result = run(line)
+    assert (result.exit_code, result.stdout) == (2, "")
+    assert message in result.stderr
+    assert "Job 1" not in result.stderr
+
+
+def test_help_imports_nothing_heavy():
+    command = [sys.executable, "-X", "importtime", "-m", "qcg_hw", "solve", "--help"]
+    result = subprocess.run(command, capture_output=True, text=True, check=True)
+    assert "--max-shots" in result.stdout
+    assert "numpy" not in result.stderr
+    assert "qiskit" not in result.stderr
