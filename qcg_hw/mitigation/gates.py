@@ -31,6 +31,7 @@ USUAL_RATE = 0.8
 REMAINDER = 0.08
 """The least δ to expect, per unit of decay and of the probability that the result rests on."""
 
+# How far the κ of other circuits may lie from the echo's.
 _RATE_SPREAD = 0.5
 # Beyond this nothing of the signal is left, and rescaling would only blow up noise.
 _MOST_DECAY = 4.0
@@ -128,7 +129,8 @@ class _Family:
         """Return the factors of y1 and y3 with the least squared error, and the bias they leave."""
         kappa, remainder = rate, REMAINDER
         for _ in range(2):
-            kappa, kappa_variance = self._fit_rate(rate, kappa, remainder)
+            # Where an offset swamps the results, their decay cannot be read from them.
+            kappa, kappa_variance = (rate, 0.0) if fully else self._fit_rate(rate, kappa, remainder)
             remainder = self._fit_remainder(kappa, remainder)
         decay = self._decay(kappa)
         grow = np.exp(decay)

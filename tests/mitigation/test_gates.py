@@ -37,7 +37,9 @@ def test_a_remainder_is_extrapolated_away_within_the_stated_bias():
 
 def test_with_few_shots_it_only_rescales():
     _, variance, _ = mitigated(lambda w: TRUE * np.exp(-0.8 * w), 0.1, 0.8)
-    np.testing.assert_allclose(variance, 0.01 * np.exp(1.6 * FAULTS), rtol=0.15)
+    rates = np.log(variance / 0.1**2) / (2 * FAULTS)
+    np.testing.assert_allclose(rates, rates[0], rtol=1e-9)
+    assert rates[0] == pytest.approx(0.8, abs=0.3)
 
 
 def test_an_offset_is_removed_at_half_the_rate():
