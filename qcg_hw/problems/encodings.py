@@ -39,6 +39,12 @@ def choose_encoding(matrix: Matrix, name: str) -> Encoding:
     # Nothing without a factorisation beats these, where they apply.
     if encoding := _custom(matrix) or _poisson(matrix) or _diagonal(matrix):
         return encoding
+    if (
+        isinstance(matrix.source, SparsePauliOp)
+        and (given := _pauli(matrix))
+        and given.interval[0] >= 0
+    ):
+        return given
     options = [e for build in (_poisson2d, _toeplitz, _pauli, _dense) if (e := build(matrix))]
     if not options:
         raise InputError(
