@@ -111,7 +111,6 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("sections", nargs="*", help=f"any of {', '.join(SECTIONS)}; all by default")
     parser.add_argument("--results", type=Path, default=ROOT / "build" / "benchmarks.json")
-    parser.add_argument("--docs", type=Path, default=ROOT / "docs")
     parser.add_argument("--processes", type=int, default=2)
     arguments = parser.parse_args()
     if unknown := set(arguments.sections) - set(SECTIONS):
@@ -130,7 +129,7 @@ def main() -> None:
             results |= {name: pending[name].get(), "machine": _machine()}
             arguments.results.write_text(json.dumps(results, indent=1))
             print(f"Measured {name}", flush=True)
-    page.write(results, arguments.docs)
+    page.write(results, ROOT / "docs")
 
 
 if __name__ == "__main__":

@@ -78,12 +78,41 @@ def write(results: dict[str, Any], docs: Path) -> None:
             docs / "images" / "error-against-shots.png", dpi=110
         )
 
-    path = docs / "benchmarks.md"
+    _fill(docs / "benchmarks.md", blocks)
+    if libraries and {"noisy", "gates"} <= results.keys():
+        _fill(docs.parent / "README.md", {"headline": _headline(results, libraries)})
+
+
+def _fill(path: Path, blocks: dict[str, str]) -> None:
     text = path.read_text(encoding="utf-8")
     for name, block in blocks.items():
         before, after = re.split(rf"(?s)<!-- {name} -->.*?<!-- end -->", text)
         text = f"{before}<!-- {name} -->\n{block}\n<!-- end -->{after}"
     path.write_text(text, encoding="utf-8")
+
+
+def _headline(results: dict[str, Any], libraries: dict[str, Any]) -> str:
+    def error(method: str) -> Callable[[Row], str]:
+        def cell(row: Row) -> str:
+            wanted = f"poisson:{row['size']}", method, {}
+            same = (
+                r for r in results["noisy"] if (r["matrix"], r["method"], r["options"]) == wanted
+            )
+            return " / ".join(percent(r["error"]) for r in same if r["rhs"] != "random") or "–"
+
+        return cell
+
+    def peer(row: Row) -> int:
+        return min(one[str(row["size"])]["query"]["two_qubit_gates"] for one in libraries.values())
+
+    columns: Columns = {
+        "Poisson, N": lambda r: r["size"],
+        "Error with `moments` (point / uniform b)": error("moments"),
+        "With the paper's `swap`": error("swap"),
+        "Two-qubit gates per query": lambda r: r["query"],
+        "Best of PennyLane and Qrisp": peer,
+    }
+    return _table(columns, [r for r in results["gates"] if r["size"] <= 16])
 
 
 def _table(columns: Columns, rows: Iterable[Row]) -> str:
