@@ -8,11 +8,12 @@ import numpy as np
 from qiskit import QuantumCircuit
 
 from qcg_hw.circuits import simulate
+from qcg_hw.circuits.counting import GateCounter
 from qcg_hw.estimators.forecast import Forecast
 from qcg_hw.estimators.products import MOST_DECAY
 from qcg_hw.estimators.search import MARGIN, Found, Search
 from qcg_hw.estimators.shots import paper_shots
-from qcg_hw.hardware.compiler import Compiler, GateCounter
+from qcg_hw.hardware.compiler import Compiler
 from qcg_hw.hardware.device import JOB_OVERHEAD_SECONDS, Device
 from qcg_hw.hardware.simulator import MAX_NOISY_QUBITS
 from qcg_hw.krylov.spectrum import Spectrum
