@@ -1,4 +1,4 @@
-"""Pins what a release offers and what it has stored. Add to the pins; never change or remove one."""
+"""Pins what a release offers and what it has stored. Add to the pins, and never take from them."""
 
 import dataclasses
 import inspect
