@@ -15,8 +15,6 @@ from benchmarks.peers.problems import Problem
 MAX_DEGREE = 32
 
 _PROBE_DEGREE = 2
-# Some faults do no harm, and the depolarising forecast would count them all.
-_HARMFUL_SHARE = 0.7
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,7 +71,7 @@ class Candidate:
 
     def forecast(self, shots: int) -> float:
         """Estimate the error under global depolarising noise and shot noise."""
-        survival = np.exp(-_HARMFUL_SHARE * self.route.faults * self.degree)
+        survival = np.exp(-self.route.faults * self.degree)
         shares = survival * self.amplitudes**2 + (1 - survival) / 2**self.route.qubits
         scatter = len(shares) / (4 * shots * shares.sum())
         return float(np.sqrt(self.problem.error(shares) ** 2 + scatter))

@@ -16,9 +16,10 @@ LIBRARIES = ("pennylane", "qrisp")
 CURVE_SIZES = (4, 8)
 CURVE_SHOTS = (10**4, 10**5, 10**6, 10**7)
 
-# An encoding whose query costs this many times the cheapest with the same shift is only counted.
-_HOPELESS = 2.0
-_SHORTLIST = 8
+# An encoding whose query takes this many more gates than the cheapest with the same shift is only
+# counted, since the signal falls exponentially with them.
+_HOPELESS = 75
+_SHORTLIST = 6
 
 
 def measure(
@@ -96,7 +97,7 @@ def _at_size(
 
     def promising(encoding: Encoding) -> bool:
         rivals = (e for e in gates if e.shift == encoding.shift and not e.factorised)
-        return gates[encoding] <= _HOPELESS * min(map(gates.__getitem__, rivals))
+        return gates[encoding] <= _HOPELESS + min(map(gates.__getitem__, rivals))
 
     found = list(routes(bench, [*filter(promising, gates)]))
     result = {

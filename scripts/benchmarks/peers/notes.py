@@ -44,7 +44,7 @@ NOTES = {
         "noise is too great.",
         "Only the candidates with the best forecasts are simulated (`circuits_simulated`), and "
         "only those of at most 10 qubits, so a wider search may find a lower error. Encodings that "
-        "cost over twice the cheapest are only counted.",
+        "cost far more than the cheapest are only counted.",
         "This package's Poisson encoding and its compiler were tuned for this matrix and lattice. "
         "Both libraries accept any circuit as an encoding, and could be given that one.",
         "Qrisp's CKS and Dalzell solvers are not run: they fix their own polynomials and need more "

@@ -1,6 +1,5 @@
 """Finds, with hindsight, the circuit with which a library does best on one problem."""
 
-from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
@@ -15,15 +14,14 @@ from qcg_hw.hardware.simulator import MAX_NOISY_QUBITS
 TARGET_ERROR = 0.05
 """The error for which the noiseless cost is reported."""
 
-# A noisy simulation takes time in proportion to gates·4^qubits. A shortlist ends at this total.
-_WORK = 4e8
+# Wider circuits take long to simulate, so only the most promising one is shortlisted.
+_SHORTLIST_QUBITS = 8
 # Up to this width, folded circuits are quick enough to try more degrees and a higher order.
 _QUICK_QUBITS = 7
-_FITS_PER_DEGREE = 2
 # Richardson's weights for the probabilities at 1, 3 and 5 times the noise.
 _EXTRAPOLATIONS = {"linear": (3 / 2, -1 / 2), "quadratic": (15 / 8, -5 / 4, 3 / 8)}
-# After so many faults, a circuit with three times the noise holds no signal.
-_MOST_FAULTS_TO_EXTRAPOLATE = 2.0
+# After so many faults, a circuit with three times the noise holds hardly any signal.
+_MOST_FAULTS_TO_EXTRAPOLATE = 1.5
 
 
 class Search:
@@ -39,14 +37,20 @@ class Search:
 
     def shortlist(self, shots: int, length: int) -> None:
         """Enter the candidates with the best forecasts for a budget, as far as time allows."""
-        taken: Counter[tuple[Route, int]] = Counter()
-        work = 0.0
-        for candidate in sorted(self._narrow, key=lambda c: c.forecast(shots)):
-            if taken.total() == length or work > _WORK:
-                return
-            if taken[candidate.route, candidate.degree] < _FITS_PER_DEGREE:
-                taken[candidate.route, candidate.degree] += 1
-                work += self._program(candidate).two_qubit_gates * 4**candidate.route.qubits
+        ranked = sorted(self._narrow, key=lambda c: c.forecast(shots))
+        # Fits of one degree fare much alike, so only the winner's degree gets a second one.
+        fits: dict[tuple[Route, int], list[Candidate]] = {}
+        for candidate in ranked:
+            fits.setdefault((candidate.route, candidate.degree), []).append(candidate)
+        firsts = [same[0] for same in fits.values()]
+        quick = [c for c in firsts if c.route.qubits <= _SHORTLIST_QUBITS][:length]
+        if quick:
+            leader = min(quick, key=lambda c: self._median(c, shots))
+            for second in fits[leader.route, leader.degree][1:2]:
+                self._program(second)
+        reached = min((self._median(c, shots) for c in self._compiled), default=np.inf)
+        if firsts and firsts[0].forecast(shots) < reached:
+            self._program(firsts[0])
 
     def noiseless(self) -> dict | None:
         """Report the cheapest circuit that meets the target error without noise, if one does."""
