@@ -139,7 +139,9 @@ def _mitigation(rows: list[Row]) -> str:
         def cell(key: Row) -> str:
             same = [r for r in rows if (r["backend"], r["rhs"]) == (key["backend"], key["rhs"])]
             (row,) = (r for r in same if r["options"]["mitigation"] == mitigation)
-            return f"{percent(row['mean_error'])} / {percent(row['error'])} ({percent(row['bias'])})"
+            return (
+                f"{percent(row['mean_error'])} / {percent(row['error'])} ({percent(row['bias'])})"
+            )
 
         return cell
 
