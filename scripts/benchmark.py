@@ -1,6 +1,6 @@
 """Measures every figure of docs/benchmarks.md, and writes them into that page.
 
-Everything runs on simulators. The whole takes about half an hour on two cores. The comparison with
+Everything runs on simulators. The whole takes about 40 minutes on two cores. The comparison with
 PennyLane and Qrisp needs `pip install ".[peers]"`.
 """
 
@@ -38,6 +38,7 @@ def _peers(shots: int) -> dict[str, Any]:
 
 SECTIONS: dict[str, list[Job]] = {
     "peers": [(_peers, MONTH)],
+    "asymmetric": _solves(_poisson((4,), ("fixed",))),
     "noisy": _solves(
         _poisson((4, 8, 16))
         + _poisson((4, 8), ("random",))

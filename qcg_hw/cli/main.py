@@ -1,7 +1,6 @@
 """The commands. Each imports the library only when it runs, so that `--help` answers at once."""
 
 import sys
-from importlib.metadata import version
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -36,6 +35,8 @@ def main() -> None:
 
 def _print_version(wanted: bool) -> None:
     if wanted:
+        from importlib.metadata import version
+
         print(f"qcg-hw {version('qcg-hw')}")
         raise typer.Exit
 

@@ -18,7 +18,7 @@ _COLUMNS: Columns = {
     "Backend": lambda r: f"`{r['backend']}`",
     "Method": lambda r: r["method"] + ", M3 alone" * (r["options"].get("mitigation") == "m3"),
     "A": lambda r: "random 4×4" if r["matrix"] == "dense" else f"`{r['matrix']}`",
-    "b": lambda r: r["rhs"],
+    "b": lambda r: _side(r),
     "Budget": lambda r: _power(r["budget"]),
     "Shots": lambda r: _power(r["spent"]),
     "Error": lambda r: f"**{percent(r['error'])}**",
@@ -32,7 +32,7 @@ _COLUMNS: Columns = {
     "Rounds": lambda r: f"{r['rounds']:.0f}",
     "Jobs": lambda r: r["jobs"],
     "Gates": lambda r: f"{r['gates']:,.0f}",
-    "Gates in all circuits": lambda r: f"{r['all_gates']:,.0f}",
+    "Gates of CG's circuits": lambda r: f"{r['all_gates']:,.0f}",
     "QPU s": lambda r: f"{r['qpu_seconds']:.0f}",
     "Time": lambda r: f"{r['seconds']:.1f} s",
     "Memory": lambda r: f"{r['megabytes']:.0f} MB",
@@ -44,7 +44,7 @@ _SOLVE_TABLES = {
     "refinement": "b, Residual, Converged, Rounds, Shots, Jobs",
     "ideal": "Method, A, b, Budget, Error, ‖x − x*‖, Iterations, Jobs",
     "coverage": "Method, A, b, Coverage, Error, ‖x_std‖",
-    "scaling": "A, Iterations, Error, Gates in all circuits, Time, Memory",
+    "scaling": "A, Iterations, Error, Gates of CG's circuits, Time, Memory",
 }
 
 _CANDIDATES = {
@@ -121,6 +121,10 @@ def _table(columns: Columns, rows: Iterable[Row]) -> str:
     return "\n".join(f"| {' | '.join(line)} |" for line in lines)
 
 
+def _side(row: Row) -> str:
+    return "random" if row["rhs"] == "fixed" else row["rhs"]
+
+
 def _power(number: float) -> str:
     return f"{number:.1e}".replace(".0e", "e").replace("e+0", "e")
 
@@ -164,7 +168,7 @@ def _peers(results: dict[str, Any], libraries: dict[str, Any]) -> str:
 
     def error(library: str) -> Callable[[Row], str]:
         def cell(row: Row) -> str:
-            best = libraries[library][row["matrix"].split(":")[1]]["solves"].get(row["rhs"])
+            best = libraries[library][row["matrix"].split(":")[1]]["solves"].get(_side(row))
             if not best or best["error"] is None:
                 return "–"
             more = (best.get("extrapolated") or {}).get("error")
@@ -195,7 +199,7 @@ def _peers(results: dict[str, Any], libraries: dict[str, Any]) -> str:
         if r["method"] == "moments" and r["matrix"].startswith("poisson:") and r["rhs"] != "random"
     ]
     counted = [r for r in results["gates"] if str(r["size"]) in sizes]
-    return f"{_table(gates, counted)}\n\n{_table(errors, ours)}"
+    return f"{_table(gates, counted)}\n\n{_table(errors, ours + results.get('asymmetric', []))}"
 
 
 def _plot(curves: list[Row], libraries: dict[str, Any]) -> Figure:

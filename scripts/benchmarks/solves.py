@@ -21,7 +21,7 @@ class Case:
 
     Attributes:
         matrix: A built-in system, or `dense` for a random 4×4 matrix with κ = 10 per seed.
-        rhs: `point`, `uniform`, or `random` for a normal vector per seed.
+        rhs: `point`, `uniform`, `random` for a normal vector per seed, or `fixed` for seed 0's.
         backend: A backend's name, or `drifting`.
         method: The method.
         shots: The budget.
@@ -104,6 +104,8 @@ def _matrix(name: str, rng: np.random.Generator) -> np.ndarray:
 
 
 def _rhs(name: str, size: int, rng: np.random.Generator) -> np.ndarray:
+    if name == "fixed":
+        return _rhs("random", size, np.random.default_rng(0))
     b = rng.normal(size=size) if name == "random" else np.full(size, float(name == "uniform"))
     if name == "point":
         b[size // 2 - 1 : size // 2 + 1] = 1
