@@ -251,3 +251,18 @@ def test_the_plan_shows_maxima_exploding_below_zero():
 def test_the_library_prints_nothing(capfd):
     qcg_hw.solve("poisson:2", max_shots=1e4, seed=0)
     assert capfd.readouterr() == ("", "")
+
+
+@METHODS
+def test_a_cap_on_qpu_time_leaves_room_for_every_answer(method):
+    solution = best(
+        2, [3, 1], method=method, mitigation="m3", max_qpu_seconds=30, seed=0,
+        read_x=False, overlap="uniform", observables=["Z"],
+    )  # fmt: skip
+    assert solution.qpu_seconds <= 30
+    assert solution.expectations[0].value == pytest.approx(24 / 74, abs=0.1)
+
+
+def test_a_search_that_the_cap_cuts_short_blames_the_budget():
+    solution = best(4, "point", mitigation="m3", max_qpu_seconds=12, seed=0, force=True)
+    assert (solution.iterations, solution.status) == (1, "budget_exhausted")

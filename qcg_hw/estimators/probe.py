@@ -55,6 +55,7 @@ class Budget:
         max_shots: The cap on shots.
         max_seconds: The cap on QPU time.
         ceiling: The total that the present round of refinement may bring the shots to.
+        later_jobs: Jobs that the run will need at its end, beyond the one that reads x.
         shot_seconds: What a shot of the longest circuit so far costs.
         shots: Shots spent.
         jobs: Jobs queued.
@@ -65,6 +66,7 @@ class Budget:
     max_shots: int
     max_seconds: float = math.inf
     ceiling: float = math.inf
+    later_jobs: int = 0
     shot_seconds: float = 0.0
     shots: int = 0
     jobs: int = 0
@@ -75,6 +77,7 @@ class Budget:
         """Return how many more shots the caps allow, if they are spread over so many jobs."""
         shots: float = self.max_shots - self.shots
         if self.shot_seconds:
+            jobs += self.later_jobs
             # IBM bills whole seconds, and twirling makes circuits a little longer than compiled.
             seconds = 0.99 * self.max_seconds - self.seconds - jobs * JOB_OVERHEAD_SECONDS - 1
             shots = min(shots, seconds / self.shot_seconds)

@@ -11,7 +11,7 @@ from qcg_hw.errors import InputError
 from qcg_hw.estimators.amplitudes import Amplitudes, Reader
 from qcg_hw.estimators.polynomial import Polynomial, best_polynomial, mean_square
 from qcg_hw.estimators.probe import FEWEST_SHOTS
-from qcg_hw.estimators.products import Products
+from qcg_hw.estimators.products import MOST_DECAY, Products
 from qcg_hw.estimators.shots import allocate
 from qcg_hw.krylov.cg import SIGNIFICANT, Iterate, conjugate_gradient, with_floor
 from qcg_hw.krylov.spectrum import Spectrum
@@ -44,11 +44,13 @@ class Found:
         iterates: CG's iterates up to the chosen one.
         polynomial: What is known of its errors; None if the inner products are exact.
         capped: Whether the limit on iterations ended the search.
+        starved: Whether it ended early for want of shots or time, and not for gate noise.
     """
 
     iterates: list[Iterate]
     polynomial: Polynomial | None
     capped: bool
+    starved: bool = False
 
     @property
     def x(self) -> Chebyshev:
@@ -85,8 +87,11 @@ class Search:
             if self._top_up(best, aim(best.iterates[-1].ritz), portion):
                 best = self._explore(aim)
         self._top_ups = _TOP_UPS[-1:]
-        capped = len(self.products.probes) >= 2 * self._max_iterations
-        return Found(best.iterates, best, capped and not self._settled(best, aim))
+        if self._settled(best, aim):
+            return Found(best.iterates, best, capped=False)
+        probes = self.products.probes
+        capped = len(probes) >= 2 * self._max_iterations
+        return Found(best.iterates, best, capped, self._lab.decay(probes[-1]) < MOST_DECAY / 2)
 
     def read(
         self, found: Found, target: Target, share: float = 1.0, reader: Reader | None = None

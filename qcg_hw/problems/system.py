@@ -164,11 +164,7 @@ def make_system(
             raise _not_definite()
     else:
         kappa, scaled_kappa = _condition_numbers(matrix)
-        plain = isinstance(matrix.source, BlockEncoding) or encoding not in (
-            "auto",
-            "dense",
-            "pauli",
-        )
+        plain = isinstance(matrix.source, BlockEncoding) or encoding not in ("auto", "dense")
         if may_scale and not plain and _WORTH_SCALING * scaled_kappa < kappa:
             scaling = matrix.entries.diagonal().real ** -0.5
             solved = as_matrix(matrix.entries * np.outer(scaling, scaling))

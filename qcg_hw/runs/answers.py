@@ -1,11 +1,13 @@
 """The numbers about x: from its amplitudes if they were read, else from their own circuits."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from qcg_hw.estimators.amplitudes import Amplitudes, Reader
+from qcg_hw.estimators.probe import Budget
 from qcg_hw.estimators.quantities import expectations, residual_bound, spectral_sum
 from qcg_hw.estimators.search import Found, Search, Target
 from qcg_hw.problems.matrix import as_matrix
@@ -57,9 +59,7 @@ def answers_without_x(
     b_norm, unit = norm(setup.b), system.units(setup.b)[:1]
     goal = target(found.iterates[-1].ritz)
     through_adjoint = system.adjoint is not None
-    # Each measurement takes an equal share of what the ones before it have left.
-    count = 1 + bool(problem.overlap) + through_adjoint + bool(problem.observables)
-    shares = (1 / left for left in range(count, 0, -1))
+    shares = _shares(lab.budget, setup.closing_jobs)
 
     def overlap(reader: Reader, length: float) -> Quantity:
         read = search.read(found, target, next(shares), reader).scaled(length * unit)
@@ -94,10 +94,21 @@ def answers_without_x(
         circuit = system.solution_circuit(setup.state, found.x)
         success = system.success_probability(setup.b, found.x, length.value.real)
         terms = sum(map(len, problem.observables))
-        shots = int(min(lab.budget.left(), 100 * terms / (max(success, 1e-12) * goal**2)))
+        shots = int(
+            min(next(shares) * lab.budget.left(), 100 * terms / (max(success, 1e-12) * goal**2))
+        )
         measured = expectations(lab, circuit, found.x.degree(), problem.observables, shots)
         for estimate, observable in zip(measured, problem.observables, strict=True):
             # The polynomial has errors too, which move the mean in proportion to its spread.
             spread = math.sqrt(max(np.abs(observable.coeffs).sum() ** 2 - estimate.value**2, 0))
             means.append(Quantity(estimate.value, math.hypot(estimate.std, error * spread)))
+    # A further attempt would need all these jobs again.
+    lab.budget.later_jobs = setup.closing_jobs - 1
     return Answers(energy, length, given, tuple(means), bias), residual
+
+
+def _shares(budget: Budget, jobs: int) -> Iterator[float]:
+    """Give each job an equal share of what the ones before it have left."""
+    for later in reversed(range(jobs)):
+        budget.later_jobs = later
+        yield 1 / (later + 1)

@@ -82,10 +82,11 @@ class Planner:
                 f"A budget of {setup.settings.max_shots:,} shots is too small to measure anything. "
                 f"Raise --max-shots to at least {MIN_SHOTS:,}, and better to 100,000."
             )
-        least = _FEWEST_JOBS * JOB_OVERHEAD_SECONDS + 2 + MIN_SHOTS * device.shot_overhead
+        jobs = _FEWEST_JOBS + setup.closing_jobs - 1
+        least = jobs * JOB_OVERHEAD_SECONDS + 2 + MIN_SHOTS * device.shot_overhead
         if target and (setup.settings.access.max_qpu_seconds or math.inf) < least:
             return (
-                f"The cap on QPU time does not cover the overhead of {_FEWEST_JOBS} jobs. Raise "
+                f"The cap on QPU time does not cover the overhead of {jobs} jobs. Raise "
                 f"--max-qpu-seconds to at least {math.ceil(least)}."
             )
         return None
@@ -174,13 +175,14 @@ class Planner:
         goal = target(found.iterates[-1].ritz)
         rounds = _rounds(residual, goal, setup.settings.refine)
         budget = lab.budget
+        later_seconds = budget.later_jobs * JOB_OVERHEAD_SECONDS * lab.noisy
         plan = replace(
             plan,
             shots=min(budget.shots * rounds, self._setup.settings.max_shots),
             shots_for_target=budget.shots * max(1.0, MARGIN * residual / goal) ** 2,
             paper_shots=paper_shots(found.iterates, goal),
-            jobs=budget.jobs * rounds,
-            qpu_seconds=float(budget.seconds * rounds),
+            jobs=budget.jobs * rounds + budget.later_jobs,
+            qpu_seconds=float(budget.seconds * rounds + later_seconds),
             max_two_qubit_gates=max(program.two_qubit_gates for program in lab.programs),
             signal=math.exp(-decay),
             expected_error=min(error, 1.0) ** rounds,

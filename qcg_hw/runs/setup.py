@@ -85,9 +85,18 @@ class Setup:
 
         return residual
 
+    @property
+    def closing_jobs(self) -> int:
+        """The jobs after CG: one for x, or else one for the residual and each kind of answer."""
+        if self.settings.read_x:
+            return 1
+        wanted = self.problem.overlap, self.system.adjoint is not None, self.problem.observables
+        return 1 + sum(map(bool, wanted))
+
     def budget(self) -> Budget:
         """Return an untouched budget."""
-        return Budget(self.settings.max_shots, self.settings.access.max_qpu_seconds or np.inf)
+        seconds = self.settings.access.max_qpu_seconds or np.inf
+        return Budget(self.settings.max_shots, seconds, later_jobs=self.closing_jobs - 1)
 
     def start_round(self, lab: Lab, number: int) -> bool:
         """Give a round its equal share of what is left; return whether that is enough for one."""

@@ -124,4 +124,5 @@ def _status(setup: Setup, lab: Lab, found: Found, residual: float, unexplained: 
         return "converged"
     if found.capped:
         return "max_iterations"
-    return "noise_limited" if lab.exact or (lab.noisy and unexplained) else "budget_exhausted"
+    gate_noise = lab.noisy and unexplained and not found.starved
+    return "noise_limited" if lab.exact or gate_noise else "budget_exhausted"
