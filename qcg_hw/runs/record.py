@@ -95,8 +95,9 @@ def carry_out(
     """
     setup, device = start.setup, connection.device
     budget, notices = setup.budget(), [*start.notices, *setup.system.notices]
-    measured, programs = _nothing(setup), set[Program]()
-    if setup.b.any():
+    if not setup.b.any():
+        measured, programs = _nothing(setup), set[Program]()
+    else:
         mitigation = setup.settings.mitigation_on(device)
         # Readout is calibrated in the first job, and the last may end many hours later.
         began = datetime.now(UTC)

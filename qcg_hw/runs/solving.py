@@ -58,10 +58,7 @@ def measure(setup: Setup, lab: Lab, callback: Callable[[Iteration], object]) -> 
     for number in range(1, setup.settings.refine + 1):
         if result.status == "converged" or result.x is None or not setup.start_round(lab, number):
             break
-        residual = _residual(setup, result.x)
-        if not residual.any():
-            break
-        better = _round(setup, lab, residual, result.x, number, callback)
+        better = _round(setup, lab, _residual(setup, result.x), result.x, number, callback)
         diverging = better.residual > _DIVERGING * result.residual
         result = replace(
             better,
