@@ -60,6 +60,11 @@ class Encoding:
         return self.width - 1
 
     @property
+    def reaches_below_zero(self) -> bool:
+        """Whether the interval has a negative part, beyond rounding."""
+        return self.interval[0] < -1e-9 * self.interval[1]
+
+    @property
     def relabelling(self) -> Block | None:
         """The frame, if it only renumbers states and so can be applied to b and x for free."""
         return None if self.factorised else self.frame

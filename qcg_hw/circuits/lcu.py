@@ -5,6 +5,7 @@ from qiskit import QuantumCircuit
 from qiskit.quantum_info import SparsePauliOp
 
 from qcg_hw.circuits import multiplex
+from qcg_hw.circuits.dense import qubits_for
 from qcg_hw.circuits.encoding import Encoding, flagged
 from qcg_hw.circuits.states import prepare
 
@@ -23,7 +24,7 @@ class Combination:
     def __init__(self, weights: np.ndarray) -> None:
         self._weights = weights
         self.norm = float(np.abs(weights).sum())
-        self.qubits = max(1, (len(weights) - 1).bit_length())
+        self.qubits = qubits_for(len(weights))
 
     def table(self, angles: np.ndarray, controlled: bool) -> np.ndarray:
         """Spread one angle per term over the values of the index register and the control."""

@@ -11,6 +11,7 @@ from qiskit import QuantumCircuit
 from qiskit.synthesis import synth_qft_full
 
 from qcg_hw.circuits import multiplex
+from qcg_hw.circuits.dense import qubits_for
 from qcg_hw.circuits.encoding import Encoding, flagged
 from qcg_hw.circuits.lcu import Combination
 
@@ -20,7 +21,7 @@ MAX_BANDS = 32
 
 def toeplitz_encoding(size: int, diagonal: float, below: Mapping[int, complex]) -> Encoding:
     """Encode the matrix with A[j + d, j] = below[d] and A[j, j + d] its conjugate."""
-    qubits = max(1, (size - 1).bit_length())
+    qubits = qubits_for(size)
     shifts = np.array([sign * d for d in below for sign in (1, -1)])
     terms = Combination(np.array([v for a in below.values() for v in (a, np.conj(a))]))
     register = range(qubits + 1)

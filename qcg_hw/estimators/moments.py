@@ -1,14 +1,12 @@
 """Inner products from Chebyshev moments, each of which serves every later iteration."""
 
-from collections.abc import Callable
-
 import numpy as np
 from numpy.polynomial import Chebyshev
 
 from qcg_hw.circuits.walk import moment_circuit
 from qcg_hw.estimators.probe import FEWEST_SHOTS, Probe
 from qcg_hw.estimators.products import JOBS_TO_FINISH, MOST_DECAY, Products
-from qcg_hw.krylov.cg import Estimate
+from qcg_hw.krylov.cg import Estimate, Target
 from qcg_hw.krylov.polynomials import constant
 from qcg_hw.krylov.spectrum import Fit
 from qcg_hw.mitigation.readout import Signal
@@ -28,7 +26,7 @@ class Moments(Products):
             self._measure(self._batch((degree + 1) // 2), FEWEST_SHOTS)
         return self.record().inner(p, q)
 
-    def deepen(self, target: Callable[[float], float], max_iterations: int) -> bool:
+    def deepen(self, target: Target, max_iterations: int) -> bool:
         """Measure the next batch of moments, as deep as noise allows."""
         known = len(self.probes) // 2
         depth = min(max(3, known + known // 2 + 2), max_iterations)

@@ -1,7 +1,6 @@
 """CG's last pass over all that was measured, and what its result's errors depend on."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,7 +9,7 @@ from numpy.polynomial.polyutils import mapdomain
 
 from qcg_hw.estimators.products import Record
 from qcg_hw.estimators.shots import WITHIN_REACH
-from qcg_hw.krylov.cg import SIGNIFICANT, Iterate, conjugate_gradient, with_floor
+from qcg_hw.krylov.cg import SIGNIFICANT, Iterate, Target, conjugate_gradient, with_floor
 from qcg_hw.krylov.polynomials import Interval
 from qcg_hw.krylov.spectrum import Fit, Spectrum, fit_spectrum
 
@@ -79,7 +78,7 @@ def best_polynomial(
     record: Record,
     interval: Interval,
     size: int,
-    target: Callable[[float], float],
+    target: Target,
     readout_variance: float,
 ) -> Polynomial:
     """Run CG on the fitted spectrum, and choose an iterate.

@@ -6,7 +6,6 @@ moments, and with them every inner product up to their degree.
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -17,7 +16,7 @@ from scipy.linalg import solve_triangular
 from qcg_hw.circuits.states import State
 from qcg_hw.estimators.lab import Lab
 from qcg_hw.estimators.probe import Probe, calibration_keys, calibration_matrix
-from qcg_hw.krylov.cg import Estimate
+from qcg_hw.krylov.cg import Estimate, Target
 from qcg_hw.krylov.polynomials import Interval, moment_form, padded
 from qcg_hw.krylov.spectrum import Fit
 
@@ -104,7 +103,7 @@ class Products(ABC):
         """Estimate ⟨P(A)b|Q(A)b⟩."""
 
     @abstractmethod
-    def deepen(self, target: Callable[[float], float], max_iterations: int) -> bool:
+    def deepen(self, target: Target, max_iterations: int) -> bool:
         """Measure further into the Krylov space; return whether that was possible."""
 
     @abstractmethod

@@ -11,7 +11,7 @@ from qcg_hw.estimators.lab import Lab
 from qcg_hw.estimators.probe import Probe
 from qcg_hw.estimators.search import Found, Search
 from qcg_hw.estimators.swap import swap_probe
-from qcg_hw.krylov.cg import SIGNIFICANT, Estimate
+from qcg_hw.krylov.cg import Estimate
 from qcg_hw.mitigation.gates import Reading
 from qcg_hw.mitigation.readout import Signal
 
@@ -40,7 +40,7 @@ def residual_bound(search: Search, found: Found, target: float, share: float) ->
     lab.measure({probe: int(min(share * lab.budget.left(), 32 * probe.scale / target**2))})
     (reading,) = lab.read([probe])
     doubt = math.sqrt(_variance(reading, np.ones(1)) + reading.bias[0] ** 2)
-    return math.sqrt(probe.scale * (max(reading.value[0], 0) + SIGNIFICANT * doubt))
+    return Estimate(probe.scale * reading.value[0], probe.scale * doubt).root_bound
 
 
 def expectations(

@@ -1,7 +1,6 @@
 """Spends the shots of one solve: on the Krylov space, on precision, and on reading the result."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,12 +12,9 @@ from qcg_hw.estimators.polynomial import Polynomial, best_polynomial, mean_squar
 from qcg_hw.estimators.probe import FEWEST_SHOTS
 from qcg_hw.estimators.products import MOST_DECAY, Products
 from qcg_hw.estimators.shots import allocate
-from qcg_hw.krylov.cg import SIGNIFICANT, Iterate, conjugate_gradient, with_floor
+from qcg_hw.krylov.cg import Iterate, Target, conjugate_gradient, with_floor
 from qcg_hw.krylov.spectrum import Spectrum
 from qcg_hw.mitigation.gates import variance_factor
-
-Target = Callable[[float], float]
-"""Gives the residual to reach, from the smallest Ritz value."""
 
 ROUNDING = 1e-12
 """The floor for exact probabilities. The rounding errors of hundreds of moments stay below it."""
@@ -176,8 +172,7 @@ class Search:
             return True
         if 2 * last.r.degree() > record.degree:
             return False
-        rr = record.inner(last.r, last.r)
-        residual = math.sqrt(max(rr.value, 0) + SIGNIFICANT * rr.std)
+        residual = record.inner(last.r, last.r).root_bound
         cost, _, spent = self._costs(best)
         least_noise = np.sqrt(cost).sum() / math.sqrt(self._lab.budget.left() + spent.sum())
         return residual <= max(aim(last.ritz), last.ritz * least_noise / MARGIN)

@@ -1,7 +1,6 @@
 """Inner products by the paper's swap test, with shots from the R/P maxima."""
 
 import math
-from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 
@@ -12,7 +11,7 @@ from qcg_hw.circuits import qet
 from qcg_hw.circuits.states import State
 from qcg_hw.estimators.probe import FEWEST_SHOTS, Probe
 from qcg_hw.estimators.products import JOBS_TO_FINISH, MOST_DECAY, OutOfReachError, Products
-from qcg_hw.krylov.cg import Estimate, conjugate_gradient
+from qcg_hw.krylov.cg import Estimate, Target, conjugate_gradient
 from qcg_hw.krylov.spectrum import Fit
 from qcg_hw.mitigation.gates import variance_factor
 from qcg_hw.mitigation.readout import Signal
@@ -73,7 +72,7 @@ class SwapTests(Products):
             return Estimate(known.scale * self.lab.read([known])[0].value[0])
         return self.record().inner(p, q)
 
-    def deepen(self, target: Callable[[float], float], max_iterations: int) -> bool:
+    def deepen(self, target: Target, max_iterations: int) -> bool:
         """Run CG one iteration further, unless its curvature or residual is not positive."""
         before = len(self.probes)
         depth = min(before // 2 + 1, max_iterations)

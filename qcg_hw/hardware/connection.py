@@ -22,7 +22,7 @@ from qcg_hw.hardware.local_runner import LocalRunner
 from qcg_hw.hardware.run_directory import RunDirectory
 from qcg_hw.hardware.specs import Specs
 
-__all__ = ["Access", "Connection", "connect", "reconnect"]
+__all__ = ["Access", "Connection", "connect", "is_device", "reconnect"]
 
 Notify = Callable[[str], None]
 _Opener = Callable[[RunDirectory | None], AbstractContextManager[Runner]]
@@ -60,6 +60,13 @@ class Connection:
             yield Journal(runner, directory)
 
 
+def is_device(backend: str | BackendV2) -> bool:
+    """Tell whether a name or an object stands for an IBM quantum computer."""
+    if isinstance(backend, str):
+        return backend.startswith("ibm_") or backend == "least_busy"
+    return isinstance(backend, IBMBackend)
+
+
 def connect(backend: str | BackendV2, access: Access, seed: int, notify: Notify) -> Connection:
     """Find the backend for a new run.
 
@@ -76,8 +83,7 @@ def connect(backend: str | BackendV2, access: Access, seed: int, notify: Notify)
     if not isinstance(backend, str | BackendV2):
         raise InputError(f"backend must be a name or a BackendV2; got {type(backend).__name__}.")
     name = backend if isinstance(backend, str) else backend.name
-    named_device = isinstance(backend, str) and (name.startswith("ibm_") or name == "least_busy")
-    if not (named_device or isinstance(backend, IBMBackend)):
+    if not is_device(backend):
         return _simulate(backend, access, seed, ())
     line = Line(notify)
     try:

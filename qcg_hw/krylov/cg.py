@@ -16,6 +16,9 @@ from scipy.linalg import eigvalsh_tridiagonal
 
 from qcg_hw.krylov.polynomials import Interval, constant, times_matrix
 
+Target = Callable[[float], float]
+"""Gives the residual to reach, from the smallest Ritz value."""
+
 SIGNIFICANT = 2.0
 """An estimate is told from zero if it is this many standard errors above it."""
 
@@ -31,6 +34,11 @@ class Estimate:
 
     value: float
     std: float = 0.0
+
+    @property
+    def root_bound(self) -> float:
+        """An upper bound on the square root of a value that cannot be negative, such as ⟨r|r⟩."""
+        return math.sqrt(max(self.value, 0) + SIGNIFICANT * self.std)
 
 
 class InnerProduct(Protocol):
@@ -64,14 +72,14 @@ class Iterate:
     @property
     def residual_bound(self) -> float:
         """An upper bound on ‖r‖ that allows for the estimate's error."""
-        return math.sqrt(max(self.rr.value, 0) + SIGNIFICANT * self.rr.std)
+        return self.rr.root_bound
 
 
 def conjugate_gradient(
     inner: InnerProduct,
     interval: Interval,
     *,
-    target: Callable[[float], float],
+    target: Target,
     max_iterations: int,
     resolution: float = math.inf,
 ) -> list[Iterate]:

@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 from qiskit.providers import BackendV2
-from qiskit_ibm_runtime import IBMBackend
 
 from qcg_hw.errors import InputError, PlanRefusedError
 from qcg_hw.estimators.lab import Lab
@@ -17,7 +16,7 @@ from qcg_hw.estimators.probe import FEWEST_SHOTS
 from qcg_hw.estimators.products import MOST_DECAY, OutOfReachError, Products
 from qcg_hw.estimators.search import ROUNDING
 from qcg_hw.hardware.compiler import Compiler
-from qcg_hw.hardware.connection import connect
+from qcg_hw.hardware.connection import connect, is_device
 from qcg_hw.krylov import lanczos as krylov
 from qcg_hw.krylov.cg import SIGNIFICANT, with_floor
 from qcg_hw.krylov.spectrum import Fit, Spectrum, fit_spectrum
@@ -148,8 +147,7 @@ def lanczos(
 
 
 def _refuse_device(backend: str | BackendV2) -> None:
-    named = isinstance(backend, str) and (backend.startswith("ibm_") or backend == "least_busy")
-    if named or isinstance(backend, IBMBackend):
+    if is_device(backend):
         raise InputError(
             "lanczos does not run on a real device, since it keeps no run directory and an "
             "interruption would lose paid jobs. Use 'exact', 'ideal' or 'fake_NAME'."

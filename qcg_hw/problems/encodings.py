@@ -115,7 +115,11 @@ def _cost(encoding: Encoding, tightest: float) -> float:
     if encoding.frame and encoding.factorised:
         cost = _FACTORISED_PENALTY * (gates + count(encoding.frame.definition) / _TYPICAL_QUERIES)
     lo, hi = encoding.interval
-    return cost * ((hi - lo) / tightest) ** 2 * (_NEGATIVE_PENALTY if lo < -1e-9 * hi else 1)
+    return (
+        cost
+        * ((hi - lo) / tightest) ** 2
+        * (_NEGATIVE_PENALTY if encoding.reaches_below_zero else 1)
+    )
 
 
 def _qubits(size: int) -> int | None:

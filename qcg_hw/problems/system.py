@@ -188,7 +188,7 @@ def make_system(
             "The circuits were built from a classical factorisation of A, which by itself would "
             "solve the system."
         )
-    if lo < -1e-9 * hi:
+    if chosen.reaches_below_zero:
         cure = " encoding='amplified' avoids that, for deeper circuits."
         notices.append(
             f"The encoding's interval [{lo:.3g}, {hi:.3g}] reaches below zero, so the R/P maxima "

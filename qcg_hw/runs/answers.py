@@ -9,7 +9,8 @@ import numpy as np
 from qcg_hw.estimators.amplitudes import Amplitudes, Reader
 from qcg_hw.estimators.probe import Budget
 from qcg_hw.estimators.quantities import expectations, residual_bound, spectral_sum
-from qcg_hw.estimators.search import Found, Search, Target
+from qcg_hw.estimators.search import Found, Search
+from qcg_hw.krylov.cg import Target
 from qcg_hw.problems.matrix import as_matrix
 from qcg_hw.problems.vectors import norm
 from qcg_hw.results import Quantity

@@ -12,8 +12,9 @@ from qcg_hw.estimators.amplitudes import Reader
 from qcg_hw.estimators.lab import Lab
 from qcg_hw.estimators.moments import Moments
 from qcg_hw.estimators.probe import Budget
-from qcg_hw.estimators.search import Found, Search, Target
+from qcg_hw.estimators.search import Found, Search
 from qcg_hw.estimators.swap import SwapTests
+from qcg_hw.krylov.cg import Target
 from qcg_hw.krylov.polynomials import maximum, times_matrix
 from qcg_hw.problems.problem import Problem
 from qcg_hw.problems.system import System, make_system
