@@ -13,8 +13,9 @@ from typing import Any
 from qiskit.providers import BackendV2
 from qiskit.quantum_info import SparsePauliOp
 
-from qcg_hw.errors import BackendError, PlanRefusedError
+from qcg_hw.errors import PlanRefusedError
 from qcg_hw.hardware.connection import Connection, connect, reconnect
+from qcg_hw.hardware.journal import naming_resume
 from qcg_hw.hardware.run_directory import RunDirectory
 from qcg_hw.mitigation import store
 from qcg_hw.problems.problem import Problem
@@ -217,15 +218,12 @@ def _approve(
 @contextmanager
 def _resumable(directory: RunDirectory | None) -> Iterator[None]:
     try:
-        yield
+        with naming_resume(directory):
+            yield
     except KeyboardInterrupt as interrupt:
         if directory is not None:
             interrupt.add_note(f"Nothing is lost. To continue: {directory.resume_command}")
         raise
-    except BackendError as error:
-        if directory is None or directory.resume_command in str(error):
-            raise
-        raise BackendError(f"{error} To continue: {directory.resume_command}") from error
 
 
 def _ignore(_: object) -> None:

@@ -1,7 +1,8 @@
 """The record of every call of the executor, from which a resumed run is answered."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import asdict, dataclass, field
 from typing import Any, Protocol
 
@@ -145,6 +146,17 @@ class Runner(Protocol):
         ...
 
 
+@contextmanager
+def naming_resume(directory: RunDirectory | None) -> Iterator[None]:
+    """Add the command that continues the run to a backend's failure that lacks it."""
+    try:
+        yield
+    except BackendError as error:
+        if directory is None or directory.resume_command in str(error):
+            raise
+        raise BackendError(f"{error} To continue: {directory.resume_command}") from error
+
+
 class Journal:
     """An executor that records each call, and answers from the record where it can."""
 
@@ -163,13 +175,8 @@ class Journal:
                 for task, entry in zip(tasks, call.tasks, strict=True)
             ]
             work = Work(call, recorded, self._spent, shots_left, lambda: self._save(call))
-            try:
+            with naming_resume(self._directory):
                 call.outcome = self._runner.complete(work)
-            except BackendError as error:
-                if self._directory is None or self._directory.resume_command in str(error):
-                    raise
-                command = self._directory.resume_command
-                raise BackendError(f"{error} To continue: {command}") from error
             self._save(call)
         self._calls += 1
         self._spent += call.outcome.qpu_seconds
