@@ -19,18 +19,22 @@ def moment_circuit(b: State, degree: int) -> QuantumCircuit:
     """
     encoding = b.encoding
     odd = degree % 2
-    measured = range(encoding.flag, encoding.width + odd)
-    circuit = QuantumCircuit(measured.stop, len(measured), name=f"moment {degree}")
+    circuit = QuantumCircuit(encoding.width + odd, 1 + odd, name=f"moment {degree}")
     circuit.append(b.alone, range(encoding.system_qubits))
     control = encoding.width if odd else None
     if odd:
         circuit.h(control)
     encoding.append_queries(circuit, (degree + 1) // 2, lambda _: circuit.z(encoding.flag), control)
-    encoding.append_mark(circuit)
-    if odd:
-        circuit.h(control)
-    circuit.measure(measured, circuit.clbits)
+    close_moment(circuit, encoding, degree)
     return circuit
+
+
+def close_moment(circuit: QuantumCircuit, encoding: Encoding, degree: int) -> None:
+    """Append what follows the last query of `moment_circuit`."""
+    encoding.append_mark(circuit)
+    if degree % 2:
+        circuit.h(encoding.width)
+    circuit.measure(range(encoding.flag, circuit.num_qubits), circuit.clbits)
 
 
 def echo_circuit(b: State, queries: int = 2) -> QuantumCircuit:
@@ -89,14 +93,21 @@ def interference_circuit(
         lambda k: circuit.barrier() if k == off else circuit.cz(test, encoding.flag),
         control,
     )
+    close_interference(circuit, encoding, imaginary=imaginary, resolve=resolve)
+    return circuit
+
+
+def close_interference(
+    circuit: QuantumCircuit, encoding: Encoding, *, imaginary: bool, resolve: bool
+) -> None:
+    """Append what follows the last query of `interference_circuit`."""
     # A frame that only renumbers the states is undone on the counts, for no gates.
     if encoding.frame and resolve and encoding.factorised:
-        circuit.append(encoding.frame.adjoint, system)
+        circuit.append(encoding.frame.adjoint, range(encoding.system_qubits))
     if imaginary:
-        circuit.sdg(test)
-    circuit.h(test)
-    circuit.measure(measured, circuit.clbits)
-    return circuit
+        circuit.sdg(encoding.width)
+    circuit.h(encoding.width)
+    circuit.measure(interference_wires(encoding, resolve), circuit.clbits)
 
 
 def interference_wires(encoding: Encoding, resolve: bool) -> list[int]:

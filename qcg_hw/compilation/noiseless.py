@@ -48,12 +48,7 @@ class LogicalPrograms:
         measured = walk.interference_wires(encoding, resolve)
 
         def end(circuit: QuantumCircuit) -> None:
-            if encoding.frame and resolve and encoding.factorised:
-                circuit.append(encoding.frame.adjoint, system)
-            if imaginary:
-                circuit.sdg(test)
-            circuit.h(test)
-            circuit.measure(measured, circuit.clbits)
+            walk.close_interference(circuit, encoding, imaginary=imaginary, resolve=resolve)
 
         if degree % 2 and pair not in self._behind:
             self._behind[pair] = one_query_behind(encoding, pair)
@@ -78,10 +73,7 @@ class LogicalPrograms:
                 circuit.h(encoding.width)
 
         def end(circuit: QuantumCircuit) -> None:
-            encoding.append_mark(circuit)
-            if odd:
-                circuit.h(encoding.width)
-            circuit.measure(range(encoding.flag, width), circuit.clbits)
+            walk.close_moment(circuit, encoding, degree)
 
         return (
             self._segment(b, width, start),
@@ -98,13 +90,7 @@ class LogicalPrograms:
 
         def later(query: Block) -> Verbatim:
             def write(circuit: QuantumCircuit) -> None:
-                encoding.append_mark(circuit)
-                if tested:
-                    circuit.cz(encoding.width, encoding.flag)
-                else:
-                    circuit.z(encoding.flag)
-                if encoding.mark is not None:
-                    circuit.append(encoding.mark.adjoint, encoding.ancillas)
+                encoding.append_reflection(circuit, encoding.width if tested else None)
                 circuit.append(query, range(encoding.width))
 
             return self._segment((encoding, query, tested), width, write)

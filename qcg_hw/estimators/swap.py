@@ -14,7 +14,7 @@ from qcg_hw.krylov.cg import Estimate, Iterate, cg_steps
 from qcg_hw.krylov.evidence import MeasuredInnerProducts
 from qcg_hw.krylov.polynomials import Interval, moment_form
 from qcg_hw.measurement.experiment import FEWEST_SHOTS, Experiment
-from qcg_hw.measurement.kinds import swap_experiment
+from qcg_hw.measurement.kinds import mirrored, swap_experiment
 from qcg_hw.measurement.measurements import Measurements
 
 PRECISION = 0.1
@@ -85,12 +85,10 @@ class SwapTests(InnerProductEstimator):
         """Return the paper's result, and that of the shots which the paper discards.
 
         In those the parity qubit is 1, which subtracts the odd part of each polynomial from the
-        even part and so mirrors it about the middle of the interval. CG's polynomials are small
-        just where b has its weight, so their mirror images are large there, and pin the same
-        eigenvalues down far better.
+        even part and so mirrors it.
         """
-        form = moment_form(*self._pair(experiment)) / experiment.meaning.scale
-        return [form, form * (-1) ** np.arange(len(form))]
+        pair = self._pair(experiment)
+        return [moment_form(*two) / experiment.meaning.scale for two in (pair, map(mirrored, pair))]
 
     def iterates(self) -> list[Iterate]:
         """Return the iterations whose two tests have both been run."""

@@ -16,6 +16,9 @@ from scipy.linalg import solve_triangular
 from qcg_hw.krylov.basis import Basis
 from qcg_hw.krylov.spectrum import Spectrum
 
+LEAST_NOISE = 1e-13
+"""Added to each sⱼ, it keeps normal equations solvable where vectors are precise to rounding."""
+
 
 def conjugate_steps(
     basis: Basis, spectrum: Spectrum, noise: np.ndarray

@@ -43,6 +43,11 @@ class Outline:
         around_zero = self.basis.interval[0] < 0
         return 3 + math.ceil(_E_FOLDS / (self.gap if around_zero else 2 * math.sqrt(self.gap)))
 
+    @property
+    def least_gain(self) -> float:
+        """The smallest residual that a unit error can leave, which it does at the gap."""
+        return float(self.residual_gain(np.array([self.gap]))[0])
+
     def bands(self, *, loose: bool = False) -> list[Interval]:
         """List the ranges that hold the eigenvalues; `loose` ones reach closer to zero."""
         lo, hi = self.basis.interval

@@ -83,7 +83,7 @@ class ExactSearch(Search[list[Iterate], Amplitudes | None]):
         """Bound the error by the residual over the smallest singular value."""
         round, prepared, basis = self.round, self.round.prepared, self.outline.basis
         coefficients = basis.coefficients(fit[-1].x)
-        least_gain = self.outline.residual_gain(np.array([self.outline.gap]))[0]
+        least_gain = self.outline.least_gain
         if read is None:
             bound, x = fit[-1].residual_bound, None
             answers = AnswersWithoutX(self.round, self.measurements).measure(
@@ -115,12 +115,12 @@ class ExactSearch(Search[list[Iterate], Amplitudes | None]):
 
     def _goal(self) -> float:
         """Return the value of CG's own residual that meets both aims whatever the spectrum."""
-        outline, gap = self.outline, np.array([self.outline.gap])
+        outline = self.outline
         for_error = self.aim.error * max(self.aim.norm, 1)
         if not (self._on_vectors and outline.basis.odd):
-            return min(self.aim.residual, for_error * outline.residual_gain(gap)[0])
+            return min(self.aim.residual, for_error * outline.least_gain)
         # On odd vectors CG solves A†A x = A†b, and its residual is that of least squares.
-        for_residual = self.aim.residual * outline.gap / outline.residual_gain(gap)[0]
+        for_residual = self.aim.residual * outline.gap / outline.least_gain
         return min(for_residual, for_error * outline.gap) / norm(self._vectors(1)[0])
 
     def _vector_product(self, p: Chebyshev, q: Chebyshev, scale: float) -> Estimate:

@@ -12,6 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from qcg_hw.estimators.amplitudes import ReadingCosts
+from qcg_hw.krylov.least_error import LEAST_NOISE
 from qcg_hw.krylov.outline import Outline
 from qcg_hw.krylov.spectrum import Spectrum
 
@@ -26,8 +27,6 @@ _DEPTH_RUNG, _PARTS_RUNG = 1.25, 1.4
 _LADDER_WORK, _FEWEST_RUNGS, _MOST_RUNGS = 2e8, 6, 32
 # A cheaper choice is as good as the best if its error is within this factor.
 _AS_GOOD = 1.05
-# Keeps the normal equations solvable where the vectors are precise to rounding.
-_ROUNDING = 1e-13
 # A squared residual this small is rounding, which no further round removes.
 _EXHAUSTED = 1e-32
 # Below this many shots for each circuit, the errors of a round cannot be judged.
@@ -106,7 +105,7 @@ class RoundModel:
 
     def _solve(self, weights: np.ndarray, shots: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         squares = _FITTING_LOSS * self.count * self.costs.variance / shots[:, None]
-        noise = weights.sum(axis=1)[:, None] * (squares + self.costs.bias**2 + _ROUNDING)[:, :-1]
+        noise = weights.sum(axis=1)[:, None] * (squares + self.costs.bias**2 + LEAST_NOISE)[:, :-1]
         weighted = self._table.T * weights[:, None]
         normal = weighted @ self._table + noise[:, None] * np.eye(self.count - 1)
         return np.linalg.solve(normal, (weighted @ self._inverse)[..., None])[..., 0], noise

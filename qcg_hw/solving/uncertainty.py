@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from qcg_hw.estimators.amplitudes import Amplitudes, MeasuredVectors
-from qcg_hw.krylov.least_error import misses
+from qcg_hw.krylov.least_error import LEAST_NOISE, misses
 from qcg_hw.krylov.spectrum import Spectrum
 from qcg_hw.solving.solution_fit import SolutionFit
 
@@ -31,8 +31,6 @@ _TOLERANCE = 0.4
 _SURPRISE = 0.004
 # Gate noise leaves this share of its squared bias along x, as a wrong scale, and the rest anywhere.
 _SCALE_SHARE = 0.5
-# Keeps the normal equations solvable where the vectors are precise to rounding.
-_ROUNDING = 1e-13
 
 
 @dataclass(frozen=True)
@@ -74,7 +72,7 @@ def error_sources(
 ) -> ErrorSources:
     """Add the vectors up to the result, and work out its errors."""
     basis, (count, entries) = fit.outline.basis, vectors.values.shape
-    summed, noise = vectors.combined(fit.coefficients), np.diag(fit.noise + _ROUNDING)
+    summed, noise = vectors.combined(fit.coefficients), np.diag(fit.noise + LEAST_NOISE)
     columns = []
     for draw in fit.ensemble.draws:
         root = np.sqrt(draw.weights)
@@ -128,7 +126,7 @@ def assess(
     nodes, outline = fit.modes.nodes, fit.outline
     gains = np.sort(outline.residual_gain(nodes[nodes != 0]))
     # There is an eigenvalue at the gap, even if this round's right-hand side hardly shows it.
-    gains[0] = outline.residual_gain(np.array([outline.gap]))[0]
+    gains[0] = outline.least_gain
     noise = rng.standard_normal((_SCENARIOS, len(gains))) ** 2 / len(gains)
     white = x.variance.sum() + np.sum(np.abs(x.shared[:, spectra + 1 :]) ** 2)
     units = math.sqrt(white / sources.white)

@@ -236,8 +236,8 @@ class VectorSearch(Search[VectorFit, ErrorSources]):
 
     def _enough_residual(self) -> float:
         """Return a residual of CG that meets the aim whatever the spectrum."""
-        least_gain = self.outline.residual_gain(np.array([self.outline.gap]))[0]
-        return min(self.aim.residual, self.aim.error * max(self.aim.norm, 1) * least_gain)
+        aim = self.aim
+        return min(aim.residual, aim.error * max(aim.norm, 1) * self.outline.least_gain)
 
     def _shortfall(self, fit: SolutionFit, unexplained: float) -> str:
         """Name what keeps the result from being better."""

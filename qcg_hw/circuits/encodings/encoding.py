@@ -1,6 +1,7 @@
 """What every block encoding offers to the circuits that query it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -130,10 +131,8 @@ class Encoding:
         qubits = list(range(self.width))
         for k in range(count):
             if k:
-                self.append_mark(circuit)
-                between(k)
-                if self.mark is not None:
-                    circuit.append(self.mark.adjoint, self.ancillas, copy=False)
+                with self._marked(circuit):
+                    between(k)
                 if self.width <= 2:
                     # The transpiler would multiply all queries into one two-qubit gate.
                     circuit.barrier(qubits)
@@ -148,6 +147,21 @@ class Encoding:
         """Set the flag where the ancillas are not all zero."""
         if self.mark is not None:
             circuit.append(self.mark, self.ancillas, copy=False)
+
+    def append_reflection(self, circuit: QuantumCircuit, control: int | None = None) -> None:
+        """Negate whatever has ancillas that are not all zero, if any control is set."""
+        with self._marked(circuit):
+            if control is None:
+                circuit.z(self.flag)
+            else:
+                circuit.cz(control, self.flag)
+
+    @contextmanager
+    def _marked(self, circuit: QuantumCircuit) -> Iterator[None]:
+        self.append_mark(circuit)
+        yield
+        if self.mark is not None:
+            circuit.append(self.mark.adjoint, self.ancillas, copy=False)
 
     def _turned(self, core: Block) -> Block:
         if self.turn is None:

@@ -34,13 +34,7 @@ def squared(plain: Encoding) -> Encoding:
     def build(controlled: bool) -> QuantumCircuit:
         circuit = QuantumCircuit(plain.width + controlled)
         circuit.append(plain.core, range(plain.width))
-        plain.append_mark(circuit)
-        if controlled:
-            circuit.cz(plain.width, plain.flag)
-        else:
-            circuit.z(plain.flag)
-        if plain.mark is not None:
-            circuit.append(plain.mark.adjoint, plain.ancillas)
+        plain.append_reflection(circuit, plain.width if controlled else None)
         circuit.append(plain.core.adjoint, range(plain.width))
         return circuit
 
