@@ -22,7 +22,7 @@ from qcg_hw.io.formats.matlab import MAT_SIGNATURE, is_version_4, read_mat
 from qcg_hw.io.formats.matrix_market import read_matrix_market
 from qcg_hw.io.formats.numpy_formats import NPY_SIGNATURE, ZIP_SIGNATURES, read_npy, read_npz
 from qcg_hw.io.formats.octave import is_octave, read_octave
-from qcg_hw.io.formats.paulis import PauliTerms, is_pauli_sum, read_pauli_sum
+from qcg_hw.io.formats.paulis import PauliTerms, is_pauli_sum, read_pauli_sum, refuse_wide_table
 from qcg_hw.io.request import Request
 from qcg_hw.io.source import decode, plain_spelling, read_bytes
 from qcg_hw.io.tables.reader import read_rows, read_table
@@ -192,6 +192,8 @@ def _read_text(text: str, request: Request) -> tuple[Array | PauliTerms, str]:
         return read_json(document, request), ""
     if is_literal(text):
         return read_literal(text, request), ""
+    if not request.vector:
+        refuse_wide_table(text)
     return read_table(text, request)
 
 

@@ -31,6 +31,12 @@ def test_a_missing_coefficient_is_one():
     assert read_matrix("-X + 3*I - Z").terms == [("X", -1), ("I", 3), ("Z", -1)]
 
 
+@pytest.mark.parametrize("names", [("X", "Y"), ("XX", "XY"), ("I", "II")])
+def test_rows_may_be_named_like_axes_or_roman_numerals(save, names):
+    table = "name,a,b\n{},2,1\n{},1,3".format(*names)
+    np.testing.assert_array_equal(read_matrix(save(table)), [[2, 1], [1, 3]])
+
+
 def test_what_qiskit_prints_reads_back():
     rng = np.random.default_rng(0)
     operator = SparsePauliOp.from_operator(rng.integers(-9, 9, size=(4, 4)))
@@ -53,6 +59,9 @@ def test_what_qiskit_prints_reads_back():
         ("pi*II + 2*XX", "'pi' is not a number"),
         ("0.5 X0 Z1", "qubit numbers"),
         ("2*" + "X" * 23, "limit is 22"),
+        ("pauli,coeff,note\nII,2,a\nXX,1,b\nZI,0.3,c", "more than one other column"),
+        (",pauli,coeff\n0,II,2\n1,XX,1\n2,ZI,0.3", "more than one other column"),
+        ("pauli,re,im\nII,2,0\nXX,1,0.1", "more than one other column"),
     ],
 )
 def test_bad_sum_is_refused_with_the_cause(save, refused, text, message):

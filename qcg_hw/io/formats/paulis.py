@@ -52,6 +52,23 @@ def is_pauli_sum(text: str) -> bool:
     return len(labels) > 1 or "*" in last or one_number
 
 
+def refuse_wide_table(text: str) -> None:
+    """Refuse Pauli terms with further columns, which would pass for a matrix with named rows."""
+    lines = _without_title(_COMMENT.sub("", text[: limits.HEADER_CHARACTERS])).splitlines()
+    if len(text) > limits.HEADER_CHARACTERS:
+        lines = lines[:-1]
+    found = [_LABEL.findall(line) for line in lines if line.strip(_PUNCTUATION)]
+    labels = {own[0] for own in found if own}
+    # Rows may well be called X, Y, Z or I, II, III, but hardly by both kinds of letter.
+    letters, lengths = set("".join(labels)), set(map(len, labels))
+    if "I" in letters and len(letters) > 1 and len(lengths) == 1 < len(labels) and all(found[1:]):
+        raise InputError(
+            "its lines hold Pauli labels, with more than one other column. Keep only the label and "
+            "its coefficient, and write a complex one as 1+2j. If the labels name the rows of a "
+            "matrix, leave them out."
+        )
+
+
 def read_pauli_sum(text: str) -> PauliTerms:
     """Return the terms of a text that `is_pauli_sum`."""
     limits.check_expression(text)
