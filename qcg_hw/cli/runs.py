@@ -13,7 +13,9 @@ from qcg_hw.cli.display import Display
 from qcg_hw.cli.outputs import Outputs
 from qcg_hw.cli.tables import show_plan, show_solution
 from qcg_hw.errors import InputError
+from qcg_hw.problems.problem import stored_paths
 from qcg_hw.results import Plan, Solution
+from qcg_hw.storage.run_directory import RunDirectory
 
 
 def plan(
@@ -52,7 +54,7 @@ def resume(
     run_dir: Path, options: Mapping[str, Any], display: Display, outputs: Outputs, as_json: bool
 ) -> None:
     """Finish a run, and deliver the result."""
-    outputs.check()
+    outputs.check(stored_paths(RunDirectory.peek(run_dir).description.get("problem", {})))
     with display:
         solution = solver.resume(run_dir, progress=display, **options)
     _deliver(solution, outputs, as_json)

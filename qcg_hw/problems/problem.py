@@ -43,6 +43,7 @@ class Problem:
         label: A line that tells people what A and b are, by their files if they came from files.
         observable_names: A name for each observable.
         notices: The guesses that reading the files took.
+        paths: The files that A, b and φ were read from, which no output may replace.
     """
 
     matrix: Matrix
@@ -53,6 +54,7 @@ class Problem:
     label: str = ""
     observable_names: tuple[str, ...] = ()
     notices: tuple[str, ...] = ()
+    paths: tuple[str, ...] = ()
 
     @classmethod
     def of(
@@ -73,7 +75,10 @@ class Problem:
             f"A is {_name(a, matrix.source)} ({rows}×{columns}), "
             f"b is {_name(b, rhs.source) if rhs.entries.any() else 'zero'}"
         )
-        return cls(matrix, rhs, state, operators, bool(least_squares), label, names, tuple(notices))
+        paths = tuple(path for given in (a, b, overlap) if (path := _path(given)))
+        return cls(
+            matrix, rhs, state, operators, bool(least_squares), label, names, tuple(notices), paths
+        )
 
     def misfit(self, residual: np.ndarray) -> float:
         """Return what the status judges: ‖r‖, or for least squares ‖A†r‖. For r = b, its scale."""
@@ -91,6 +96,7 @@ class Problem:
             "label": self.label,
             "observable_names": list(self.observable_names),
             "notices": list(self.notices),
+            "paths": list(self.paths),
         }
         return description, files
 
@@ -107,7 +113,21 @@ class Problem:
             label=description.get("label", problem.label),
             observable_names=tuple(description.get("observable_names", problem.observable_names)),
             notices=tuple(description.get("notices", ())),
+            paths=stored_paths(description),
         )
+
+
+def stored_paths(description: dict[str, Any]) -> tuple[str, ...]:
+    """Return the `paths` of a dumped problem without loading it. Format 1 has none."""
+    return tuple(description.get("paths", ()))
+
+
+def _path(given: Any) -> str | None:
+    if not isinstance(given, str | os.PathLike):
+        return None
+    # Path raises on typed entries that are too long for a name, or that begin with ~.
+    path = os.path.expanduser(given)  # noqa: PTH111
+    return os.path.realpath(path) if os.path.isfile(path) else None  # noqa: PTH113
 
 
 def _name(given: Any, source: Any) -> str:

@@ -121,6 +121,18 @@ def test_an_output_never_replaces_an_input(flags):
     assert {path: path.read_bytes() for path in Path().iterdir()} == before
 
 
+def test_a_resume_never_replaces_the_files_that_its_run_was_read_from(monkeypatch):
+    Path("A.csv").write_text("2,1\n1,3")
+    Path("b.csv").write_text("1\n2")
+    assert run("solve A.csv --rhs b.csv --backend exact --run-dir run").exit_code == 0
+    monkeypatch.chdir("run")
+    for name in ("../A.csv", "../b.csv"):
+        before, result = Path(name).read_text(), run(f"resume . -o {name}")
+        assert (result.exit_code, "would replace the input" in result.stderr) == (2, True)
+        assert Path(name).read_text() == before
+    assert run("resume . -o A.csv").exit_code == 0
+
+
 def test_the_version_is_the_package_s():
     assert run("--version").stdout == f"qcg-hw {qcg_hw.__version__}\n"
 
