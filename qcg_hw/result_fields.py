@@ -213,7 +213,7 @@ class PlanFields:
         max_two_qubit_gates: The two-qubit gates of its longest circuit, folding included.
         two_qubit_gates_per_query: Those of one query alone, routed on the backend.
         signal: The share of its signal that the deepest circuit keeps, before any folding.
-        expected_error: The likely ‖x − x*‖/‖x*‖.
+        expected_error: The ‖x − x*‖/‖x*‖ of the median run.
         iterations: The iterations that it would make.
         history: Each of them, with the forecast maxima and shots.
         backend: The backend's name.

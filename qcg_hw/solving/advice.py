@@ -10,6 +10,7 @@ from qcg_hw.errors import InputError
 from qcg_hw.estimators.methods import FALLBACK
 from qcg_hw.problems.problem import Problem
 from qcg_hw.settings import AUTO, MAX_SHOTS, MIN_SHOTS, Settings
+from qcg_hw.solving.expectation import QUICK
 from qcg_hw.solving.prepared import PreparedProblem
 from qcg_hw.solving.strategy import Strategy, choose, ways_to_solve
 from qcg_hw.summary import percent
@@ -104,10 +105,11 @@ def _working(
             strategy = choose(ways_to_solve(problem, settings), compiler)
         except InputError:
             continue
-        if strategy.error <= min(within, _CURED):
-            budget = strategy.rehearsal.forecast.budget
+        bound = min(within, _CURED)
+        if strategy.error <= bound and (found := strategy.expectation(QUICK)).error <= bound:
+            budget = found.dear.forecast.budget
             time = f" and {budget.seconds:,.0f} QPU seconds" if budget.seconds else ""
             yield (
-                f"{flags} is forecast to reach an error of {percent(strategy.error)} with "
+                f"{flags} is forecast to reach an error of {percent(found.error)} with "
                 f"{budget.shots:,} shots{time}."
             )

@@ -38,8 +38,8 @@ _GROWTH = 1.25
 class ExactSearch(Search[list[Iterate], Amplitudes | None]):
     """Runs CG on exact inner products, which it measures as the loop asks for them."""
 
-    def __init__(self, round: Round, measurements: Measurements) -> None:
-        super().__init__(round, measurements)
+    def __init__(self, round: Round, measurements: Measurements, seed: int) -> None:
+        super().__init__(round, measurements, seed)
         self._reads_x = round.prepared.settings.read_x
         self._on_vectors = self._reads_x and self.method.from_vectors
         self._values = np.zeros((0, 0))

@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import replace
-from statistics import median
 
 from qiskit import QuantumCircuit
 
@@ -13,6 +12,7 @@ from qcg_hw.estimators.methods import METHODS
 from qcg_hw.results import Plan
 from qcg_hw.settings import AUTO, MIN_SHOTS
 from qcg_hw.solving import advice, obstacles
+from qcg_hw.solving.expectation import QUICK, THOROUGH, Expectation
 from qcg_hw.solving.rehearsal import Rehearsal, rehearse
 from qcg_hw.solving.shots import paper_shots
 from qcg_hw.solving.strategy import Strategy, choose, ways_to_solve
@@ -36,12 +36,12 @@ def make_plan(strategy: Strategy, notices: tuple[str, ...]) -> Plan:
             continue
         others.append(choose(ways, strategy.compiler))
     reason = None if strategy.feasible else advice.refusal(strategy)
-    plan = _plan_of(strategy, reason, notices, thorough=True)
+    plan = _plan_of(strategy, reason, notices, THOROUGH)
     if not others:
         return plan
     other = min(others, key=lambda one: one.error)
     reason = None if other.feasible else other.ruled_out or advice.cause(other)
-    return replace(plan, alternative=_plan_of(other, reason, notices, thorough=False))
+    return replace(plan, alternative=_plan_of(other, reason, notices, QUICK))
 
 
 def _refine_of(strategy: Strategy, method: str) -> int | str:
@@ -51,7 +51,7 @@ def _refine_of(strategy: Strategy, method: str) -> int | str:
 
 
 def _plan_of(
-    strategy: Strategy, reason: str | None, notices: tuple[str, ...], *, thorough: bool
+    strategy: Strategy, reason: str | None, notices: tuple[str, ...], rehearsals: int
 ) -> Plan:
     prepared, device = strategy.prepared, strategy.compiler.device
     system = prepared.system
@@ -91,7 +91,7 @@ def _plan_of(
     if not (compiles and prepared.first_round.needs_circuits):
         return plan
     if not strategy.ruled_out:
-        return _with_rehearsals(plan, strategy.rehearsals if thorough else [strategy.rehearsal])
+        return _with_rehearsals(plan, strategy.expectation(rehearsals))
     settings = prepared.settings
     glimpse = replace(
         settings,
@@ -100,12 +100,12 @@ def _plan_of(
         access=replace(settings.access, max_qpu_seconds=None),
     )
     short = replace(prepared, settings=glimpse, refinements=0)
-    return _with_rehearsals(plan, [rehearse(short, strategy.compiler, 0)])
+    return _with_rehearsals(plan, Expectation([rehearse(short, strategy.compiler, 0)]))
 
 
-def _with_rehearsals(plan: Plan, rehearsals: list[Rehearsal]) -> Plan:
-    """Fill in the median error, and the course of the dearest rehearsal: a bill errs high."""
-    rehearsal = max(rehearsals, key=lambda one: one.forecast.budget.shots)
+def _with_rehearsals(plan: Plan, expectation: Expectation) -> Plan:
+    """Fill in the error to expect, and the course of one of the dearer rehearsals."""
+    rehearsal = expectation.dear
     forecast, first = rehearsal.forecast, rehearsal.results[0]
     assert first.search is not None
     history = tuple(entry for result in rehearsal.results for entry in result.history())
@@ -120,7 +120,7 @@ def _with_rehearsals(plan: Plan, rehearsals: list[Rehearsal]) -> Plan:
         qpu_seconds=float(forecast.budget.seconds),
         max_two_qubit_gates=forecast.max_two_qubit_gates,
         signal=math.exp(-max(map(forecast.decay, first.search.experiments()))),
-        expected_error=min(median(one.error for one in rehearsals), 1.0),
+        expected_error=min(expectation.error, 1.0),
         rounds=rehearsal.results[-1].round.number,
         iterations=len(history),
         history=history,

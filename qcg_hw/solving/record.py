@@ -66,7 +66,8 @@ def carry_out(
         )
         quota = math.inf if connection.quota_seconds is None else connection.quota_seconds
         budget.max_seconds = min(budget.max_seconds, budget.seconds + quota)
-        results = solve_in_rounds(prepared, measurements, observer, tuple(observer.starts))
+        starts = tuple(observer.starts)
+        results = solve_in_rounds(prepared, measurements, observer, starts, seed=settings.seed)
     budget.seconds = journal.bill.seconds
 
     notices = [*inputs.notices, *prepared.problem.notices, *prepared.system.notices]

@@ -22,9 +22,6 @@ from qcg_hw.solving.classical import classical_spectrum, classical_vectors
 from qcg_hw.solving.prepared import PreparedProblem, Round
 from qcg_hw.solving.rounds import Listener, RoundResult, best_of, solve_in_rounds
 
-# Beyond this, an x is so far off that its own estimate of the error means little.
-_FAR_OFF = 0.5
-
 
 @dataclass(frozen=True)
 class Rehearsal:
@@ -45,33 +42,30 @@ class Rehearsal:
 
     @cached_property
     def error(self) -> float:
-        """The error to expect of a run: between this one's own and what is typical of it."""
+        """Its true error, or for a system too large to know that, its own estimate."""
         round, verdict = self.best.round, self.best.verdict
         prepared, matrix = round.prepared, round.prepared.problem.matrix
         if verdict.x is not None and matrix.is_small:
             true = np.linalg.lstsq(matrix.entries, prepared.b, rcond=1e-14)[0]
-            actual = norm(verdict.x.value - true) / (norm(true) or 1)
-        elif round.number or not round.needs_circuits:
+            return norm(verdict.x.value - true) / (norm(true) or 1)
+        if round.number or not round.needs_circuits:
             return verdict.typical_error
-        else:
-            spectrum, basis = (
-                classical_spectrum(prepared.system, prepared.b),
-                prepared.outline.basis,
-            )
-            wanted = basis.inverse(spectrum.nodes)
-            missed = (verdict.polynomial(basis.gain(spectrum.nodes)) - wanted) ** 2
-            actual = math.sqrt(spectrum.weights @ missed / (spectrum.weights @ wanted**2))
-            if verdict.x is not None and not self.forecast.exact:
-                actual = max(actual, verdict.typical_error)
-        if actual > _FAR_OFF or self.forecast.exact:
-            return actual
-        return math.sqrt(actual * verdict.typical_error)
+        spectrum, basis = classical_spectrum(prepared.system, prepared.b), prepared.outline.basis
+        wanted = basis.inverse(spectrum.nodes)
+        missed = (verdict.polynomial(basis.gain(spectrum.nodes)) - wanted) ** 2
+        of_polynomial = math.sqrt(spectrum.weights @ missed / (spectrum.weights @ wanted**2))
+        reading_adds = verdict.x is not None and not self.forecast.exact
+        return max(of_polynomial, verdict.typical_error) if reading_adds else of_polynomial
 
 
 def rehearse(
     prepared: PreparedProblem, compiler: Compiler, draw: int, until: int | None = None
 ) -> Rehearsal:
-    """Rehearse a run, or its rounds up to number `until`. Each `draw` has noise of its own."""
+    """Rehearse a run, or its rounds up to number `until`.
+
+    Each `draw` has noise of its own. The run's seed plays no part, so that `solve` makes the
+    choices that `plan` has shown.
+    """
     truth = _Truth()
     mitigation = prepared.settings.mitigation_on(compiler.device)
     forecast = Forecast(
@@ -82,7 +76,7 @@ def rehearse(
         np.random.default_rng(draw),
         trial=prepared.settings.access.decoupling is None,
     )
-    return Rehearsal(solve_in_rounds(prepared, forecast, truth, until=until), forecast)
+    return Rehearsal(solve_in_rounds(prepared, forecast, truth, seed=draw, until=until), forecast)
 
 
 class _Truth(Listener):

@@ -83,6 +83,7 @@ def solve_in_rounds(
     listener: Listener,
     stored: Sequence[np.ndarray] = (),
     *,
+    seed: int,
     until: int | None = None,
 ) -> list[RoundResult]:
     """Solve, and refine for as long as that serves the aim.
@@ -92,12 +93,13 @@ def solve_in_rounds(
         measurements: Where to measure. It holds all that an earlier process has measured.
         listener: Hears of each round and iteration.
         stored: The x before each round of refinement that an earlier process began.
+        seed: Fixes the random numbers of the fits.
         until: The number of a round to break off after, as a rehearsal may.
     """
     results: list[RoundResult] = []
     round = prepared.first_round
     while round.needs_circuits:
-        search, result = _search(round, measurements), None
+        search, result = _search(round, measurements, seed), None
         # A round that an earlier process has gone on from is only fitted again.
         closed, last = round.number < len(stored), round.number >= prepared.refinements
         if not closed:
@@ -140,10 +142,9 @@ def status_of(results: Sequence[RoundResult]) -> str:
     return "budget_exhausted" if gaining and shortfall == "noise_limited" else shortfall
 
 
-def _search(round: Round, measurements: Measurements) -> Search:
-    if measurements.exact:
-        return ExactSearch(round, measurements)
-    return (VectorSearch if round.prepared.settings.read_x else MomentSearch)(round, measurements)
+def _search(round: Round, measurements: Measurements, seed: int) -> Search:
+    with_shots = VectorSearch if round.prepared.settings.read_x else MomentSearch
+    return (ExactSearch if measurements.exact else with_shots)(round, measurements, seed)
 
 
 def _explore(search: Search, listener: Listener, *, required: bool) -> None:

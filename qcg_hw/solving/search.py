@@ -55,8 +55,8 @@ class Search(ABC, Generic[Fit, Read]):
     that is handed a stored round takes up where another process stopped.
     """
 
-    def __init__(self, round: Round, measurements: Measurements) -> None:
-        prepared = round.prepared
+    def __init__(self, round: Round, measurements: Measurements, seed: int) -> None:
+        prepared, self._seed = round.prepared, seed
         self.round, self.measurements, self.outline = round, measurements, prepared.outline
         self.aim = round.aim(exact=measurements.exact)
         self.method = METHODS[prepared.method_of(round.number)]
@@ -125,7 +125,7 @@ class Search(ABC, Generic[Fit, Read]):
         """Return random numbers that depend only on the seed and on how far the round is."""
         number = self.round.number
         calls = self.measurements.calls(number)
-        return np.random.default_rng([self.round.prepared.settings.seed, number, calls, 1])
+        return np.random.default_rng([self._seed, number, calls, 1])
 
     def history(self, iterates: Sequence[Iterate], after: int = 0) -> list[Iteration]:
         """Describe the iterations after a number, with the shots and gates that each added."""

@@ -1,9 +1,8 @@
 """Chooses how a problem is solved: the encoding, the method, and whether to refine."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from statistics import median
 
 import numpy as np
 
@@ -17,14 +16,13 @@ from qcg_hw.problems.vectors import norm
 from qcg_hw.settings import AUTO, DEFAULT_RTOL, Settings
 from qcg_hw.solving import obstacles
 from qcg_hw.solving.classical import classical_spectrum
+from qcg_hw.solving.expectation import QUICK, Expectation
 from qcg_hw.solving.prepared import PreparedProblem
 from qcg_hw.solving.rehearsal import Rehearsal, rehearse
 
 HOPELESS_ERROR = 0.7
 """A run is refused if x is forecast to be this far off, relative to its norm."""
 
-# A plan is made from so many rehearsals.
-_DRAWS = 3
 # Where none meets the aim, a later candidate must beat an earlier one's error by this factor.
 _CLEARLY_BETTER = 1.5
 # Lanczos goes just past this many iterations on a large system. If x still grows by more than
@@ -52,6 +50,7 @@ class Strategy:
     prepared: PreparedProblem
     compiler: Compiler
     in_one_round: bool = False
+    _rehearsals: dict[int, Rehearsal] = field(default_factory=dict, init=False, repr=False)
 
     @cached_property
     def obstacle(self) -> str | None:
@@ -81,11 +80,15 @@ class Strategy:
         """The first rehearsal, which decides between strategies."""
         return rehearse(self.prepared, self.compiler, 0, 0 if self.in_one_round else None)
 
-    @cached_property
-    def rehearsals(self) -> list[Rehearsal]:
-        """The first rehearsal and further ones, from which the plan is made."""
-        draws = range(1, 1 if self.compiler.device.exact else _DRAWS)
-        return [self.rehearsal, *(rehearse(self.prepared, self.compiler, draw) for draw in draws)]
+    def expectation(self, most: int) -> Expectation:
+        """Say what to expect of the run, from at most so many rehearsals."""
+
+        def numbered(draw: int) -> Rehearsal:
+            if draw and draw not in self._rehearsals:
+                self._rehearsals[draw] = rehearse(self.prepared, self.compiler, draw)
+            return self._rehearsals[draw] if draw else self.rehearsal
+
+        return Expectation.of(numbered, most)
 
     @property
     def meets_aim(self) -> bool:
@@ -109,7 +112,7 @@ class Strategy:
         )
         if cut_short or self.rehearsal.error < enough:
             return True
-        return median(one.error for one in self.rehearsals) < enough
+        return self.expectation(QUICK).error < enough
 
     def _too_deep(self) -> str | None:
         prepared, exact = self.prepared, self.compiler.device.exact

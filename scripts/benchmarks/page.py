@@ -64,9 +64,10 @@ def write(results: dict[str, Any], machine: str, docs: Path) -> None:
     for name, headers in _TABLES.items():
         if name in done:
             blocks[name] = _table({h: _COLUMNS[h] for h in headers.split(", ")}, done[name])
-    for name, build in {"survey": _survey, "forecast": _forecast, "one_copy": _one_copy}.items():
-        if name in done:
-            blocks[name] = build(done[name])
+    if "survey" in done:
+        blocks |= {"survey": _survey(done["survey"]), "forecast": _forecast(done["survey"])}
+    if "one_copy" in done:
+        blocks["one_copy"] = _one_copy(done["one_copy"])
     gates, peers = other_rows(results, "gates"), other_rows(results, "peers")
     if gates:
         blocks["gates"] = _gates(gates, peers)
@@ -151,27 +152,46 @@ def _survey(measured: list[Measured]) -> str:
         "`error` over the truth, least": with_x(lambda m: f"{ratios(m).min():.2f}"),
         "`error` over the truth, median": with_x(lambda m: f"{np.median(ratios(m)):.2f}"),
         "Entries within 2·`x_std`": with_x(lambda m: percent(m.all("entries").mean())),
-        "Norm and energy within 2·`std`": lambda m: percent(m.all("quantities").mean()),
+        "Quantities within 2·`std`": lambda m: percent(m.all("quantities").mean()),
         "Median shots": _COLUMNS["Shots"],
         "Median QPU seconds": _COLUMNS["QPU s"],
     }
+    return _by_survey(rows, measured)
+
+
+def _forecast(measured: list[Measured]) -> str:
+    def ratios(one: Measured) -> np.ndarray:
+        return one.all("forecast") / np.median(one.all("errors"), axis=1)
+
+    def good(ratios: np.ndarray) -> str:
+        within = np.abs(np.log(ratios)) <= np.log(_GOOD_FORECAST)
+        return f"{within.sum()} of {within.size} ({percent(within.mean())})"
+
+    factor = f"a factor of {_GOOD_FORECAST}"
+    rows: Columns = {
+        "Runs of each system": lambda m: m.case.repeats,
+        f"Forecast within {factor} of the median run": lambda m: good(ratios(m)),
+        "Forecast over the median run, median": lambda m: f"{np.median(ratios(m)):.2f}",
+        "The same, least and most": lambda m: f"{ratios(m).min():.2g}, {ratios(m).max():.2g}",
+        f"Single runs within {factor} of the forecast": lambda m: good(
+            m.all("errors") / m.all("forecast")[:, None]
+        ),
+        "Runs within the plan's shots, or twice those": lambda m: ", ".join(
+            percent(np.mean(m.all("shots_over_plan") <= times)) for times in (1, 2)
+        ),
+        "Median CPU seconds of a plan": lambda m: f"{m.median('plan_seconds'):.0f}",
+    }
+    return _by_survey(rows, [one for one in measured if one.case.repeats])
+
+
+def _by_survey(rows: Columns, measured: list[Measured]) -> str:
+    """Tabulate figures with a column for each survey."""
     columns: Columns = {"": lambda name: name}
     for one in measured:
         title = f"`{one.case.backend}`, 2 to {one.case.matrix.split(':')[1]} rows"
         title += ", `--no-x`" * (not one.case.options.get("read_x", True))
         columns[title] = lambda name, one=one: rows[name](one)
     return _table(columns, rows)
-
-
-def _forecast(measured: list[Measured]) -> str:
-    (one,) = measured
-    ratios = one.all("forecast") / one.all("median_error")
-    good = np.sum(np.abs(np.log(ratios)) <= np.log(_GOOD_FORECAST))
-    return (
-        f"The forecast was within a factor of {_GOOD_FORECAST} of the median run's error for "
-        f"{good} of {len(ratios)} systems. Their ratio was {ratios.min():.2g} to "
-        f"{ratios.max():.2g}, and {np.median(ratios):.2g} in the median."
-    )
 
 
 def _gates(rows: list[Row], peers: list[Row]) -> str:

@@ -11,8 +11,9 @@ ONE_ROUND = {"method": "moments", "rtol": UNREACHABLE, "force": True, "factorise
 ONE_COPY = ONE_ROUND | {"copies": 1, "max_shots": MONTH}
 UNSUPPRESSED = {"twirls": 0, "decoupling": "off"}
 
-# The error bound was tuned on surveyed systems of lower seeds.
+# The error bound was tuned on surveyed systems of seeds below 200, and the forecast from 5000 on.
 _UNTUNED = 1000
+_NO_X = {"read_x": False}
 
 
 def _within(seconds: int, options: dict[str, Any]) -> dict[str, Any]:
@@ -49,12 +50,12 @@ SECTIONS: dict[str, list[Case]] = {
         for seconds in (10, 60)
     ],
     "survey": [
-        Case("survey:16", backend="ideal", seeds=300, first_seed=_UNTUNED),
-        Case("survey:4", seeds=40),
-        Case("survey:8", backend="ideal", options={"read_x": False}, seeds=30),
-        Case("survey:4", options={"read_x": False}, seeds=12),
+        # Small systems on a fake scatter most, so their median takes more runs to find.
+        Case("survey:16", backend="ideal", seeds=300, repeats=5, first_seed=_UNTUNED),
+        Case("survey:4", seeds=40, repeats=9, first_seed=_UNTUNED),
+        Case("survey:8", backend="ideal", options=_NO_X, seeds=30, first_seed=_UNTUNED),
+        Case("survey:4", options=_NO_X, seeds=12, first_seed=_UNTUNED),
     ],
-    "forecast": [Case("survey:4", backend="ideal", seeds=20, repeats=5)],
     "matrices": [
         Case(f"{kind}:{size}:30", options=options | {"copies": 1, "max_shots": 2 * 10**7})
         for kind in ("indefinite", "unsymmetric")

@@ -19,6 +19,9 @@ UNREACHABLE = 1e-12
 
 Row = dict[str, Any]
 
+# Repeats of one system take seeds this far apart, beyond those of any other system.
+_REPEAT_STRIDE = 10_000
+
 
 @dataclass(frozen=True)
 class Case:
@@ -30,7 +33,8 @@ class Case:
         backend: A backend's name.
         options: Options of `solve`.
         seeds: How many seeds. Each draws the system and the shots.
-        repeats: If set, each system is planned, and solved so many times for its median error.
+        repeats: If set, each system is planned too, and solved so many times in all for its median
+            error. All other figures are the first run's.
         first_seed: Where the seeds begin.
     """
 
@@ -58,6 +62,8 @@ def run(job: tuple[Case, int]) -> Row:
     case, seed = job
     matrix, b = system(case.matrix, case.rhs, seed)
     exact, options = np.linalg.solve(matrix, b), {"backend": case.backend, **case.options}
+    if not options.get("read_x", True):
+        options |= _questions(len(b), seed)
     start = time.process_time()
     try:
         solution = qcg_hw.solve(matrix, b, seed=seed, **options)
@@ -66,7 +72,13 @@ def run(job: tuple[Case, int]) -> Row:
     seconds = time.process_time() - start
     fields = "residual converged rounds jobs shots samples copies qpu_seconds iterations"
     row = {name: getattr(solution, name) for name in fields.split()}
-    quantities = (solution.norm, np.linalg.norm(exact)), (solution.energy, b @ exact)
+    quantities = [(solution.norm, np.linalg.norm(exact)), (solution.energy, b @ exact)]
+    if solution.overlap is not None:
+        mean = exact @ options["observables"] @ exact / (exact @ exact)
+        quantities += [
+            (solution.overlap, options["overlap"] @ exact),
+            (*solution.expectations, mean),
+        ]
     row |= {
         "method": solution.method,
         "encoding": solution.encoding,
@@ -80,12 +92,23 @@ def run(job: tuple[Case, int]) -> Row:
         row["error"] = _error(solution.x, exact)
         row["entries"] = np.mean(np.abs(solution.x - exact) <= 2 * solution.x_std)
     if case.repeats:
-        others = (
-            qcg_hw.solve(matrix, b, seed=seed + 1000 * k, **options) for k in range(1, case.repeats)
-        )
-        row["median_error"] = np.median([row["error"], *(_error(s.x, exact) for s in others)])
-        row["forecast"] = qcg_hw.plan(matrix, b, **options).expected_error
+        seeds = (seed + _REPEAT_STRIDE * k for k in range(1, case.repeats))
+        runs = [solution, *(qcg_hw.solve(matrix, b, seed=own, **options) for own in seeds)]
+        start, plan = time.process_time(), qcg_hw.plan(matrix, b, **options)
+        row |= {
+            "errors": [_error(one.x, exact) for one in runs],
+            "bounds": [one.error for one in runs],
+            "forecast": plan.expected_error,
+            "shots_over_plan": [one.shots / plan.shots for one in runs],
+            "plan_seconds": time.process_time() - start,
+        }
     return row
+
+
+def _questions(size: int, seed: int) -> dict[str, np.ndarray]:
+    """Draw a vector and an observable to ask about, where x itself is not read."""
+    rng = np.random.default_rng([seed, 2])
+    return {"overlap": rng.normal(size=size), "observables": np.diag(rng.uniform(-1, 1, size))}
 
 
 def _error(x: np.ndarray, exact: np.ndarray) -> float:

@@ -21,7 +21,7 @@ def read(matrix, b, backend, shots, seed=0):
     compiler = compiler_for(connection.device, settings)
     with open_journal(connection, None) as journal:
         measurements = BackendMeasurements(compiler, journal, prepared.budget(), "none")
-        estimator = VectorSearch(prepared.first_round, measurements).vectors
+        estimator = VectorSearch(prepared.first_round, measurements, 0).vectors
         estimator.measure(np.full(4, shots))
         return estimator.read(), estimator, prepared.system
 
