@@ -12,9 +12,9 @@ from functools import cached_property
 
 import numpy as np
 from numpy.polynomial.polyutils import mapdomain
-from scipy.optimize import nnls
 
 from qcg_hw.krylov.evidence import MeasuredInnerProducts
+from qcg_hw.krylov.nonnegative import nonnegative_fit
 from qcg_hw.krylov.outline import Outline
 from qcg_hw.krylov.spectrum import Spectrum
 
@@ -77,7 +77,7 @@ def fit_ensemble(
         shift = np.append(0, noise * rng.standard_normal(len(centre) - 1))
         # Where many spectra fit equally well, the scales of the columns decide which is found.
         scales = np.exp(rng.standard_normal(len(grid)))
-        weights = scales * _nonnegative(columns * scales, centre + shift)[0]
+        weights = scales * nonnegative_fit(columns * scales, centre + shift)[0]
         draws.append(Spectrum(grid[weights > 0], weights[weights > 0]))
     return Ensemble(_fewest(best, outline), draws)
 
@@ -108,7 +108,7 @@ class _WeightProblem:
         for _ in range(_MOST_REFINEMENTS):
             blur = np.minimum(sharpest / self._precisions, 1)
             blur[0] = min(1, _NORM_WEIGHT * sharpest / self._precisions[0])
-            weights, misfit = _nonnegative(blur[:, None] * self.columns(grid), blur * self.data)
+            weights, misfit = nonnegative_fit(blur[:, None] * self.columns(grid), blur * self.data)
             used = np.flatnonzero(weights)
             best = Spectrum(grid[used], weights[used])
             if blur.min() == 1:
@@ -144,12 +144,6 @@ class _WeightProblem:
 
     def _angles(self, nodes: np.ndarray) -> np.ndarray:
         return np.arccos(np.clip(mapdomain(nodes, self._outline.basis.interval, (-1, 1)), -1, 1))
-
-
-def _nonnegative(columns: np.ndarray, data: np.ndarray) -> tuple[np.ndarray, float]:
-    """Return the weights that fit best, and their χ²."""
-    weights, misfit = nnls(columns, data, maxiter=50 * columns.shape[1])
-    return weights, misfit**2
 
 
 def _fewest(spectrum: Spectrum, outline: Outline) -> Spectrum:
