@@ -5,6 +5,8 @@ from pathlib import Path
 
 import pytest
 
+import qcg_hw
+
 
 @pytest.fixture
 def benchmark_script(monkeypatch):
@@ -28,3 +30,12 @@ def test_a_measured_section_replaces_its_table_and_nothing_else(
     assert f"| random definite 2×2, κ = 3 | {row['iterations']} |" in text
     assert "stale" not in text
     assert (text[0], text[-2]) == ("A", "Z")
+
+
+@pytest.mark.parametrize("backend", ["ideal", "fake_manila"])
+def test_the_surveys_repeats_are_what_plan_and_solve_give(benchmark_script, backend):
+    system, options = ([[2, 1], [1, -1]], [1, -2]), {"backend": backend}
+    expected, runs = benchmark_script.solves.planned_and_repeated(*system, options, [1, 2])
+    assert expected.error == qcg_hw.plan(*system, **options).expected_error
+    assert runs[1].x == pytest.approx(qcg_hw.solve(*system, seed=2, **options).x, rel=1e-9)
+    assert runs[0].x != pytest.approx(runs[1].x, rel=1e-9)

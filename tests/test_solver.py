@@ -55,7 +55,7 @@ def test_named_cases(name, method):
     solution = best(size, b, backend="exact", method=method)
     assert solution.iterations == iterations
     assert error(solution.x, poisson(size), b) < 1e-5
-    sampled = best(size, b, shots=1e7, backend="ideal", method=method, seed=0)
+    sampled = best(size, b, shots=1e7, backend="ideal", method=method, force=True, seed=0)
     assert error(sampled.x, poisson(size), b) < 0.05
 
 

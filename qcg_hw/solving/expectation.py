@@ -19,6 +19,8 @@ THOROUGH, QUICK = 16, 3
 _PRECISION = 0.17
 # A few rehearsals may agree by chance, so the usual scatter of the logarithm counts as two more.
 _USUAL_SCATTER, _USUAL_WEIGHT = 0.45, 2
+# It also ends once four or more have covered this many circuits, which take a quarter of a minute.
+_FEWEST, _MOST_CIRCUITS = 4, 900
 # A bill should err high, so it is one that this share of the rehearsals stay within.
 _COVERED_BILLS = 0.75
 
@@ -33,7 +35,7 @@ class Expectation:
     def of(cls, rehearsal: Callable[[int], Rehearsal], most: int) -> "Expectation":
         """Take rehearsals number 0, 1, 2, … until the error is known well, or there are `most`."""
         found = cls([rehearsal(0)])
-        while found._doubt > _PRECISION and (count := len(found.rehearsals)) < most:
+        while (count := len(found.rehearsals)) < most and not found._enough:
             found = cls([*found.rehearsals, rehearsal(count)])
         return found
 
@@ -47,6 +49,12 @@ class Expectation:
         """A rehearsal whose shots most runs stay within."""
         ranked = sorted(self.rehearsals, key=lambda one: one.forecast.budget.shots)
         return ranked[math.ceil(_COVERED_BILLS * len(ranked)) - 1]
+
+    @property
+    def _enough(self) -> bool:
+        circuits = sum(one.circuits for one in self.rehearsals)
+        too_long = len(self.rehearsals) >= _FEWEST and circuits >= _MOST_CIRCUITS
+        return too_long or not self._doubt > _PRECISION
 
     @property
     def _logarithms(self) -> np.ndarray:

@@ -41,6 +41,11 @@ class Rehearsal:
         return best_of(self.results)
 
     @cached_property
+    def circuits(self) -> int:
+        """How many experiments its rounds had, which is a measure of how long it took."""
+        return sum(len(one.search.experiments()) for one in self.results if one.search)
+
+    @cached_property
     def error(self) -> float:
         """Its true error, or for a system too large to know that, its own estimate."""
         round, verdict = self.best.round, self.best.verdict

@@ -179,7 +179,6 @@ def _forecast(measured: list[Measured]) -> str:
         "Runs within the plan's shots, or twice those": lambda m: ", ".join(
             percent(np.mean(m.all("shots_over_plan") <= times)) for times in (1, 2)
         ),
-        "Median CPU seconds of a plan": lambda m: f"{m.median('plan_seconds'):.0f}",
     }
     return _by_survey(rows, [one for one in measured if one.case.repeats])
 

@@ -11,8 +11,10 @@ ONE_ROUND = {"method": "moments", "rtol": UNREACHABLE, "force": True, "factorise
 ONE_COPY = ONE_ROUND | {"copies": 1, "max_shots": MONTH}
 UNSUPPRESSED = {"twirls": 0, "decoupling": "off"}
 
-# The error bound was tuned on surveyed systems of seeds below 200, and the forecast from 5000 on.
-_UNTUNED = 1000
+# The error bound and the forecast were tuned on surveyed systems of other seeds.
+_UNTUNED = 2000
+# Runs scatter so much that the median of five is itself a factor of 2 off for one system in twenty.
+_REPEATS = 9
 _NO_X = {"read_x": False}
 
 
@@ -50,9 +52,8 @@ SECTIONS: dict[str, list[Case]] = {
         for seconds in (10, 60)
     ],
     "survey": [
-        # Small systems on a fake scatter most, so their median takes more runs to find.
-        Case("survey:16", backend="ideal", seeds=300, repeats=5, first_seed=_UNTUNED),
-        Case("survey:4", seeds=40, repeats=9, first_seed=_UNTUNED),
+        Case("survey:16", backend="ideal", seeds=300, repeats=_REPEATS, first_seed=_UNTUNED),
+        Case("survey:4", seeds=40, repeats=_REPEATS, first_seed=_UNTUNED),
         Case("survey:8", backend="ideal", options=_NO_X, seeds=30, first_seed=_UNTUNED),
         Case("survey:4", options=_NO_X, seeds=12, first_seed=_UNTUNED),
     ],

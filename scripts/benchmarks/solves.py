@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 import qcg_hw
+from benchmarks.repeats import planned_and_repeated
 from benchmarks.systems import system
 
 MONTH = 1_700_000
@@ -92,15 +93,14 @@ def run(job: tuple[Case, int]) -> Row:
         row["error"] = _error(solution.x, exact)
         row["entries"] = np.mean(np.abs(solution.x - exact) <= 2 * solution.x_std)
     if case.repeats:
-        seeds = (seed + _REPEAT_STRIDE * k for k in range(1, case.repeats))
-        runs = [solution, *(qcg_hw.solve(matrix, b, seed=own, **options) for own in seeds)]
-        start, plan = time.process_time(), qcg_hw.plan(matrix, b, **options)
+        seeds = [seed + _REPEAT_STRIDE * k for k in range(1, case.repeats)]
+        expected, others = planned_and_repeated(matrix, b, options, seeds)
+        runs, planned_shots = [solution, *others], expected.dear.forecast.budget.shots
         row |= {
             "errors": [_error(one.x, exact) for one in runs],
             "bounds": [one.error for one in runs],
-            "forecast": plan.expected_error,
-            "shots_over_plan": [one.shots / plan.shots for one in runs],
-            "plan_seconds": time.process_time() - start,
+            "forecast": expected.error,
+            "shots_over_plan": [one.shots / planned_shots for one in runs],
         }
     return row
 

@@ -29,10 +29,10 @@ def test_a_plan_does_not_depend_on_the_seed():
     assert one.to_dict() == other.to_dict()
 
 
-def expect(errors, shots=range(THOROUGH), exact=False):
+def expect(errors, shots=range(THOROUGH), exact=False, circuits=10):
     def rehearsal(draw):
         forecast = SimpleNamespace(exact=exact, budget=SimpleNamespace(shots=shots[draw]))
-        return SimpleNamespace(error=errors[draw], forecast=forecast)
+        return SimpleNamespace(error=errors[draw], forecast=forecast, circuits=circuits)
 
     return Expectation.of(rehearsal, THOROUGH)
 
@@ -49,6 +49,11 @@ def test_rehearsals_that_agree_are_few_and_an_exact_one_is_enough():
     assert len(expect([0.001, 0.1] * THOROUGH).rehearsals) == THOROUGH
     exact = expect([0.0], exact=True)
     assert (len(exact.rehearsals), exact.error < 1e-15) == (1, True)
+
+
+@pytest.mark.parametrize(("circuits", "count"), [(150, 6), (5000, 4)])
+def test_long_rehearsals_are_fewer_but_at_least_four(circuits, count):
+    assert len(expect([0.001, 0.1] * THOROUGH, circuits=circuits).rehearsals) == count
 
 
 def test_the_bill_is_one_that_three_in_four_rehearsals_stay_within():
