@@ -41,7 +41,7 @@ def _by_selection(columns: np.ndarray, data: np.ndarray) -> np.ndarray | None:
         slopes = misfit @ units
         helpful = (slopes > 0) & ~chosen
         if not helpful.any():
-            unique = slopes.min() < -_TIE * max(np.linalg.norm(misfit), 1)
+            unique = slopes.min() < -_TIE * max(float(np.linalg.norm(misfit)), 1)
             return weights / lengths if unique else None
         around = np.pad(slopes * helpful, 1)
         peaks = helpful & (slopes >= around[:-2]) & (slopes >= around[2:])
