@@ -47,6 +47,9 @@ _KEPT_FOR_REFINEMENT = 0.5
 # N eigenvalues take N vectors, but more make the coefficients smaller: twice as many, and where
 # zero lies inside the interval up to this number.
 _VECTORS_PER_ROW, _VECTORS_AROUND_ZERO = 2, 32
+# Where x needs 1/σ on both sides of zero, fewer than κ vectors hardly touch the lowest σ, and
+# refinement stalls. Beyond this number the fit takes seconds a round.
+_MOST_FOR_THE_GAP = 64
 
 
 @dataclass(frozen=True)
@@ -224,6 +227,9 @@ class VectorSearch(Search[VectorFit, ErrorSources]):
         most = _VECTORS_PER_ROW * (outline.size + 1)
         if outline.indefinite or outline.basis.odd or outline.basis.interval[0] < 0:
             most = max(most, _VECTORS_AROUND_ZERO)
+        if outline.indefinite or outline.basis.odd:
+            kappa = outline.basis.inverse(np.array([outline.gap]))[0]
+            most = max(most, int(min(kappa, _MOST_FOR_THE_GAP, self.limit)))
         if done := len(self.products.iterates()):
             most = min(most, math.ceil(_BEYOND_FACTOR * done) + _BEYOND_COUNT)
         affordable = self._left(1) // schedule.FEWEST_PER_VECTOR

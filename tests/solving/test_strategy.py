@@ -105,3 +105,14 @@ def test_a_refusal_for_size_builds_no_circuit(monkeypatch):
     ):
         with pytest.raises(qcg_hw.PlanRefusedError, match=cause):
             qcg_hw.solve(matrix)
+
+
+@pytest.mark.parametrize("kind", ["indefinite", "unsymmetric"])
+def test_refinement_does_not_stall_on_a_low_singular_value(kind):
+    rng = np.random.default_rng(0)
+    matrix, b = random_matrix(kind, 8, 90, rng), rng.normal(size=8)
+    options = {"method": "moments", "refine": "auto", "xtol": 0.02, "force": True}
+    run = qcg_hw.solve(matrix, b, backend="ideal", seed=0, **options)
+    assert max(it.iteration for it in run.history) > 32
+    assert run.converged
+    assert error(run.x, matrix, b) < 0.05
