@@ -20,6 +20,8 @@ Columns = dict[str, Callable[[Any], object]]
 _UNSAID = ("force", "copies", "max_shots", "max_qpu_seconds", "method", "factorise")
 # A run is far off beyond this error, and a forecast is good within this factor.
 _FAR_OFF, _GOOD_FORECAST = 0.1, 2
+# A bound misleads below this share of the true error.
+_FAR_UNDER = 1 / 3
 
 _COLUMNS: Columns = {
     "A": lambda m: _matrix(m.case.matrix),
@@ -140,6 +142,9 @@ def _survey(measured: list[Measured]) -> str:
     def ratios(one: Measured) -> np.ndarray:
         return one.all("bound") / one.all("error")
 
+    def repeated(figure: Callable[[np.ndarray], str]) -> Callable[[Measured], str]:
+        return with_x(lambda one: figure(one.all("bounds") / one.all("errors")))
+
     rows: Columns = {
         "Systems": _COLUMNS["Seeds"],
         "Refused": lambda m: m.refused,
@@ -151,6 +156,11 @@ def _survey(measured: list[Measured]) -> str:
         "`error` covers the truth": with_x(lambda m: percent(np.mean(ratios(m) >= 1))),
         "`error` over the truth, least": with_x(lambda m: f"{ratios(m).min():.2f}"),
         "`error` over the truth, median": with_x(lambda m: f"{np.median(ratios(m)):.2f}"),
+        "With the repeats: runs covered": repeated(lambda ratios: percent(np.mean(ratios >= 1))),
+        "With the repeats: runs under a third": repeated(
+            lambda ratios: f"{np.sum(ratios < _FAR_UNDER)} of {ratios.size:,}"
+        ),
+        "With the repeats: least": repeated(lambda ratios: f"{ratios.min():.2f}"),
         "Entries within 2·`x_std`": with_x(lambda m: percent(m.all("entries").mean())),
         "Quantities within 2·`std`": lambda m: percent(m.all("quantities").mean()),
         "Median shots": _COLUMNS["Shots"],

@@ -12,7 +12,7 @@ ONE_COPY = ONE_ROUND | {"copies": 1, "max_shots": MONTH}
 UNSUPPRESSED = {"twirls": 0, "decoupling": "off"}
 
 # The error bound and the forecast were tuned on surveyed systems of other seeds.
-_UNTUNED = 2000
+_UNTUNED = 3000
 # Runs scatter so much that the median of five is itself a factor of 2 off for one system in twenty.
 _REPEATS = 9
 _NO_X = {"read_x": False}
