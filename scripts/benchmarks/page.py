@@ -170,8 +170,8 @@ def _survey(measured: list[Measured]) -> str:
 
 
 def _forecast(measured: list[Measured]) -> str:
-    def ratios(one: Measured) -> np.ndarray:
-        return one.all("forecast") / np.median(one.all("errors"), axis=1)
+    def ratios(one: Measured, runs: int | None = None) -> np.ndarray:
+        return one.all("forecast") / np.median(one.all("errors")[:, :runs], axis=1)
 
     def good(ratios: np.ndarray) -> str:
         within = np.abs(np.log(ratios)) <= np.log(_GOOD_FORECAST)
@@ -181,6 +181,7 @@ def _forecast(measured: list[Measured]) -> str:
     rows: Columns = {
         "Runs of each system": lambda m: m.case.repeats,
         f"Forecast within {factor} of the median run": lambda m: good(ratios(m)),
+        "The same, against only the first five runs": lambda m: good(ratios(m, 5)),
         "Forecast over the median run, median": lambda m: f"{np.median(ratios(m)):.2f}",
         "The same, least and most": lambda m: f"{ratios(m).min():.2g}, {ratios(m).max():.2g}",
         f"Single runs within {factor} of the forecast": lambda m: good(
