@@ -11,8 +11,7 @@ from qcg_hw.cli import options as o
 from qcg_hw.cli.console import reporting_errors
 from qcg_hw.cli.display import Display
 from qcg_hw.cli.help import Command, Group
-
-_LOADING = "Loading Qiskit"
+from qcg_hw.cli.loading import loading_libraries
 
 app = typer.Typer(
     help="Solve A x = b on IBM quantum computers with the quantum conjugate gradient method.",
@@ -119,7 +118,7 @@ def _solve_or_plan(
         "run_dir": run_dir,
     }
     with reporting_errors(), Display() as display:
-        with display.waiting(_LOADING):
+        with loading_libraries(display):
             from qcg_hw.cli import runs
             from qcg_hw.cli.outputs import Outputs
 
@@ -154,7 +153,7 @@ def resume(
     """Finish an interrupted run, take one further under a higher cap, or show one again."""
     options = {"account": account, "max_shots": max_shots, "max_qpu_seconds": max_qpu_seconds}
     with reporting_errors(), Display() as display:
-        with display.waiting(_LOADING):
+        with loading_libraries(display):
             from qcg_hw.cli import runs
             from qcg_hw.cli.outputs import Outputs
 
@@ -206,7 +205,7 @@ def calibrate(
 ) -> None:
     """Measure and store readout calibration, which runs then reuse for four hours."""
     with reporting_errors(), Display() as display:
-        with display.waiting(_LOADING):
+        with loading_libraries(display):
             from qcg_hw.backends.options import BackendOptions
             from qcg_hw.cli import devices
 
@@ -222,7 +221,7 @@ def backends(
 ) -> None:
     """List devices and fakes, with their error rates and queues."""
     with reporting_errors(), Display() as display:
-        with display.waiting(_LOADING):
+        with loading_libraries(display):
             from qcg_hw.backends.options import BackendOptions
             from qcg_hw.cli import devices
 
