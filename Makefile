@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 .PHONY: demo test lint
 
 demo: $(VENV)/.installed
-	$(BIN)/qcg-hw solve poisson:4 --rhs point --method swap --backend fake_boston --seed 0
+	$(BIN)/qcg-hw solve poisson:4 --rhs point --method swap --backend fake_boston --simulator aer --seed 0
 
 test: $(VENV)/.installed-dev
 	$(BIN)/pytest -q -n 2 --dist worksteal

@@ -134,7 +134,10 @@ class SolutionFields:
         success_probability: How often `circuit` succeeds on a perfect device.
         problem: A line for people that says what A and b were.
         backend: The backend's name.
-        simulated: False only if the counts came from an IBM quantum computer.
+        simulated: False only if the counts came from an IBM quantum computer. None for a backend
+            object that is no known simulator, and so may be another vendor's device.
+        simulator: What played the backend: `fused` or `aer` for a fake, `statevector` without
+            noise, or `own` for a simulator object's own `run`. None if nothing is known to have.
         least_squares: Whether ‖b − Ax‖ was minimised.
         preparation: The steps that prepared A and b for the circuits.
         method: That of the first round, `swap` or `moments`.
@@ -170,7 +173,7 @@ class SolutionFields:
     success_probability: float
     problem: str
     backend: str
-    simulated: bool
+    simulated: bool | None
     method: str
     encoding: str
     factorised: bool
@@ -186,6 +189,7 @@ class SolutionFields:
     preparation: tuple[str, ...] = ()
     observables: tuple[str, ...] = ()
     least_squares: bool = False
+    simulator: str | None = None
 
     @property
     def converged(self) -> bool:
@@ -209,6 +213,9 @@ class PlanFields:
         paper_shots: What the paper's rule would spend on the inner products.
         jobs: The jobs that it would queue.
         qpu_seconds: Its QPU time, from the backend's durations and `rep_delay`.
+        sub_job_seconds: The part of that which is room for IBM's charge when it splits a job.
+        upload_bytes: The size of all its jobs, as they would be sent to a device.
+        upload_seconds: The CPU time that this computer would take to prepare them.
         qubits: The qubits of its widest circuit.
         max_two_qubit_gates: The two-qubit gates of its longest circuit, folding included.
         two_qubit_gates_per_query: Those of one query alone, routed on the backend.
@@ -217,7 +224,7 @@ class PlanFields:
         iterations: The iterations that it would make.
         history: Each of them, with the forecast maxima and shots.
         backend: The backend's name.
-        simulated: False only for an IBM quantum computer.
+        simulated: False only for an IBM quantum computer; None for an unknown backend object.
         method: `swap` or `moments`.
         encoding: The block encoding.
         interval: The encoding's interval.
@@ -243,7 +250,7 @@ class PlanFields:
     iterations: int
     history: tuple[Iteration, ...] = field(repr=False)
     backend: str
-    simulated: bool
+    simulated: bool | None
     method: str
     encoding: str
     interval: tuple[float, float]
@@ -256,3 +263,6 @@ class PlanFields:
     copies: int = 1
     preparation: tuple[str, ...] = ()
     factorised: bool = False
+    sub_job_seconds: float = 0.0
+    upload_bytes: int = 0
+    upload_seconds: float = 0.0

@@ -4,6 +4,7 @@ import inspect
 import secrets
 from collections.abc import Callable, Sequence
 from contextlib import nullcontext
+from dataclasses import replace
 from datetime import datetime
 from os import PathLike
 from pathlib import Path
@@ -12,7 +13,8 @@ from typing import Any
 import numpy as np
 from qiskit.providers import BackendV2
 
-from qcg_hw.backends.connection import Connection, connect
+from qcg_hw.backends.connection import Connection, connect, is_device
+from qcg_hw.backends.local import aer
 from qcg_hw.errors import PlanRefusedError
 from qcg_hw.problems.problem import Problem
 from qcg_hw.progress import Reporter
@@ -21,6 +23,7 @@ from qcg_hw.settings import Settings
 from qcg_hw.solving import advice
 from qcg_hw.solving.inputs import RunInputs
 from qcg_hw.solving.observer import Callbacks
+from qcg_hw.solving.obstacles import qubits_needed
 from qcg_hw.solving.planning import make_plan
 from qcg_hw.solving.record import carry_out, compiler_for
 from qcg_hw.solving.resuming import final_result, go_on
@@ -30,6 +33,8 @@ from qcg_hw.storage.journal import naming_resume
 from qcg_hw.storage.run_directory import RunDirectory
 
 _RUNS_FOLDER = Path("qcg-runs")
+# A fallback runs on Aer unless that would take longer than this.
+_MOST_AER_SECONDS = 120
 
 
 def solve(
@@ -62,6 +67,7 @@ def solve(
     decoupling: str | None = None,
     rep_delay: float | None = None,
     copies: int | str = "auto",
+    simulator: str | None = None,
     fallback: bool = False,
     force: bool = False,
     callback: Callable[[Iteration], object] | None = None,
@@ -104,10 +110,12 @@ def solve(
         account: The name of a saved IBM account.
         instance: The name or CRN of the instance to bill. A paid one is never chosen unasked.
         mode: `"job"`, `"batch"`, or `"session"`, which also bills idle time.
-        twirls: Pauli twirls per batch of shots; by default on for devices and rough fakes.
+        twirls: The most Pauli twirls per batch of shots; by default on for devices and rough fakes.
         decoupling: A sequence such as `"XY4"`, or `"off"`; by default on likewise.
         rep_delay: Seconds between shots, within the device's range; by default its own.
         copies: Copies of a circuit that run side by side in one shot, or `"auto"`.
+        simulator: What plays a fake: `"fused"`, our own kernel and the default, or `"aer"`, which
+            is Aer behind the Runtime Sampler. A fallback takes Aer where that is quick enough.
         fallback: Whether a fake stands in for a device that cannot be had at the start.
         force: Whether to run even if the plan finds it hopeless.
         callback: Gets each `Iteration`, as soon as it is settled.
@@ -135,6 +143,7 @@ def solve(
         max_qpu_seconds=max_qpu_seconds,
         rep_delay=rep_delay,
         copies=copies,
+        simulator=simulator,
     )
     options = dict(
         method=method,
@@ -162,6 +171,9 @@ def solve(
             readouts, found = calibrations.fresh_readouts(folder, device)
             notices += found
         _approve(strategy, connection, force, confirm, reporter)
+        if is_device(backend) and device.simulated and not simulator and _suits_aer(strategy):
+            settings = replace(settings, access=replace(settings.access, simulator="aer"))
+            connection = connect(device.name, settings.access, settings.seed, reporter)
 
         # A simulation stores nothing unasked, so that equal seeds keep giving equal results.
         keeps = (calibration_dir or not device.simulated) and not folder.is_file()
@@ -256,6 +268,13 @@ def _strategy(
     capped = settings.within_seconds(connection.quota_seconds)
     compiler = compiler_for(connection.device, settings)
     return choose([way.under(capped) for way in ways], compiler), connection
+
+
+def _suits_aer(strategy: Strategy) -> bool:
+    if strategy.ruled_out:
+        return False
+    run, qubits = strategy.rehearsal.forecast, qubits_needed(strategy.prepared)
+    return aer.expected_seconds(run.copies, qubits, run.all_gates, run.samples) < _MOST_AER_SECONDS
 
 
 def _plan_notices(connection: Connection, settings: Settings) -> tuple[str, ...]:

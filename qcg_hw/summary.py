@@ -22,6 +22,8 @@ _WORRYING_ERROR = 0.1
 # Below this, a percentage would need an exponent too.
 _SMALLEST_PERCENTAGE = 1e-6
 
+_SIMULATORS = {"fused": "fused, our own kernel", "aer": "Aer, behind the Runtime Sampler"}
+
 _STATUS = {
     "converged": "x meets the target",
     "budget_exhausted": "short of the target; more shots would help",
@@ -32,9 +34,14 @@ _STATUS = {
 
 def origin(solution: SolutionFields) -> str:
     """Say where the numbers came from."""
-    if solution.simulated:
-        return f"Simulation on {solution.backend}: no quantum computer was used."
-    return f"Measured on the quantum computer {solution.backend}."
+    name = solution.backend
+    if solution.simulated is None:
+        return f"Run on {name}, an unknown backend: it may be a simulator or a quantum computer."
+    if not solution.simulated:
+        return f"Measured on the quantum computer {name}."
+    if solution.simulator == "own":
+        return f"Simulation on {name}, by that backend's own code."
+    return f"Simulation on {name}: no quantum computer was used."
 
 
 def status(solution: SolutionFields) -> str:
@@ -95,7 +102,9 @@ def cost_facts(solution: SolutionFields) -> Facts:
     if s.copies > 1:
         facts.append(("Copies", f"up to {s.copies} in each shot, for {s.samples:,} samples"))
     if s.qpu_seconds:
-        facts.append(("QPU time", f"{s.qpu_seconds:,.0f} s" + ", estimated" * s.simulated))
+        facts.append(
+            ("QPU time", f"{s.qpu_seconds:,.0f} s" + ", estimated" * (s.simulated is not False))
+        )
     folded = ", any folding included" * (s.mitigation == "full")
     first = "; it prepares the x of the first round" * bool(s.rounds)
     return [
@@ -112,6 +121,7 @@ def setting_facts(solution: SolutionFields) -> Facts:
         ("Problem", s.problem),
         *([("Preparation", ", ".join(s.preparation))] if s.preparation else []),
         ("Method", f"{s.method}, {s.encoding} encoding, mitigation {s.mitigation}"),
+        *([("Simulator", _SIMULATORS[s.simulator])] if s.simulator in _SIMULATORS else []),
         ("Seed", str(s.seed)),
     ]
     return facts + ([("Run directory", str(s.run_dir))] if s.run_dir else [])
@@ -164,7 +174,9 @@ def entries(solution: SolutionFields, most: int = _MOST_ROWS) -> Rows:
 
 def plan_title(plan: PlanFields) -> str:
     """Say what a plan is for."""
-    kind = "a simulation" if plan.simulated else "a quantum computer"
+    kind = {True: "a simulation", False: "a quantum computer", None: "unknown to us"}[
+        plan.simulated
+    ]
     lo, hi = plan.interval
     return (
         f"Plan for {plan.backend} ({kind}): method {plan.method}, {plan.encoding} encoding on "
@@ -188,6 +200,9 @@ def plan_facts(plan: PlanFields) -> Rows:
         "Shots by the paper's rule": lambda p: f"{p.paper_shots:.1e}",
         "Jobs": lambda p: str(p.jobs),
         "QPU seconds": lambda p: f"{p.qpu_seconds:,.0f}",
+        "Of those, room for sub-jobs": lambda p: f"{p.sub_job_seconds:,.0f}",
+        "Upload to a device": lambda p: f"{p.upload_bytes / 1e6:,.1f} MB",
+        "CPU seconds to prepare it": lambda p: f"{p.upload_seconds:,.0f}",
         "Copies in a shot": lambda p: str(p.copies),
         "Samples": lambda p: f"{p.samples:,}",
         "Qubits of a copy": lambda p: str(p.qubits),
@@ -195,6 +210,10 @@ def plan_facts(plan: PlanFields) -> Rows:
         "Two-qubit gates, longest circuit": lambda p: f"{p.max_two_qubit_gates:,}",
         "Signal of the deepest circuit": lambda p: percent(p.signal),
     }
+    if plan.simulated is not False:
+        del rows["Of those, room for sub-jobs"]
+    if not plan.upload_bytes:
+        del rows["Upload to a device"], rows["CPU seconds to prepare it"]
     return ["", *(p.method for p in plans)], [[n, *map(cell, plans)] for n, cell in rows.items()]
 
 

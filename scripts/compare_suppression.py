@@ -12,18 +12,13 @@ from functools import cache, reduce
 
 import numpy as np
 from numpy.polynomial import chebyshev
-from qiskit import QuantumCircuit
-from qiskit.circuit import Parameter
-from qiskit.transpiler import PassManager
-from qiskit.transpiler.passes import ALAPScheduleAnalysis, PadDelay
-from qiskit_ibm_runtime.executor_sampler import Sampler
 
+from qcg_hw.backends import twirling
 from qcg_hw.backends.executor import Program
 from qcg_hw.backends.fakes import fake_backend, fake_device, fake_properties
 from qcg_hw.backends.local.noisy import NoisySimulator, listed
 from qcg_hw.backends.local.rough import RoughDevice
-from qcg_hw.backends.local.simulator import Simulator
-from qcg_hw.backends.suppression import SEQUENCES, Suppression
+from qcg_hw.backends.suppression import ON_DEVICES, SEQUENCES, Suppression
 from qcg_hw.circuits.encodings.fitted import fitted_encoding
 from qcg_hw.circuits.encodings.poisson import poisson_encoding
 from qcg_hw.circuits.simulate import Statevectors
@@ -35,15 +30,8 @@ DEVICES = ("rough_boston", "rough_kingston")
 DEGREE = 8
 SEEDS = 5
 DRAWN_SEEDS = 3
-TWIRLS = (4, 16, 64)
-SHOTS_PER_TWIRL = 20_000
-# The first is what the Sampler does when twirling and decoupling are just switched on.
-STRATEGIES = [
-    ("active-accum", "XpXm"),
-    ("active-accum", None),
-    ("active", "XpXm"),
-    ("active", "staggered"),
-]
+TWIRLS = (1, 2, 4, 16, 64)
+SHOTS_PER_TWIRL = 100_000
 
 
 class Case:
@@ -104,7 +92,7 @@ def readout_inverse(device: str, seed: int, measured: tuple[int, ...]) -> np.nda
 
 @cache
 def plain_compiler(device: str) -> Compiler:
-    """Return a compiler that leaves twirling and decoupling to the Sampler."""
+    """Return a compiler without twirling and decoupling."""
     return Compiler(fake_device(device))
 
 
@@ -134,77 +122,25 @@ def averaged(case: Case, device: str, program: Program) -> str:
     return "{:.1%} ({:.2f})".format(*np.median(found, axis=0))
 
 
-class Recorder(Simulator):
-    """Keeps the circuit and the rows of angles that the Sampler makes."""
-
-    def run(self, circuits, parameter_binds=None, **options):
-        """Record the job, and answer with zeros."""
-        (self.circuit,), (binds,) = circuits, parameter_binds
-        self.rows = np.column_stack([binds[parameter] for parameter in self.circuit.parameters])
-        stand_in = QuantumCircuit(1, global_phase=Parameter("row"))
-        sweep = {stand_in.parameters[0]: [0.0] * len(self.rows)}
-        return super().run([stand_in], [sweep], **options)
-
-
-def drawn(device: str, circuit: QuantumCircuit, strategy: str, sequence: str | None) -> Recorder:
-    """Have the real Sampler twirl a circuit, and decouple it with a sequence of its own."""
-    target = fake_backend(device).target
-    recorder = Recorder(lambda _circuit, shots, _rng: ["0x0"] * shots, target)
-    options = {
-        "twirling": {
-            "enable_gates": True,
-            "enable_measure": False,
-            "strategy": strategy,
-            "num_randomizations": TWIRLS[-1],
-            "shots_per_randomization": 1,
-        },
-        "simulator": {"seed_simulator": 0},
-    }
-    if sequence:
-        options["dynamical_decoupling"] = {
-            "enable": True,
-            "sequence_type": sequence,
-            "skip_reset_qubits": True,
-        }
-    Sampler(recorder, options).run([circuit], shots=TWIRLS[-1]).result()
-    passes = PassManager([ALAPScheduleAnalysis(target=target), PadDelay(target=target)])
-    recorder.circuit = passes.run(recorder.circuit)
-    return recorder
-
-
 def compare_twirling(case: Case) -> Iterator[list[str]]:
-    """Yield a row for each strategy, with the twirls that the Sampler draws."""
-    yield ["Strategy", "Decoupling", *(f"{d[6:]}, {n}" for d in DEVICES for n in TWIRLS)]
-    for strategy, sequence in STRATEGIES:
-        cells = []
-        for device in DEVICES:
-            own = sequence == "staggered"
-            suppression = Suppression(1, "staggered") if own else Suppression()
-            circuit = case.program(Compiler(fake_device(device), 1, suppression)).circuit
-            if not own:
-                circuit.data = [step for step in circuit.data if step.name != "delay"]
-            cells += by_number(
-                case, device, drawn(device, circuit, strategy, None if own else sequence)
+    """Yield a row for each device, with the twirls that would be sent to it."""
+    yield ["Device", *map(str, TWIRLS)]
+    for device in DEVICES:
+        program = case.program(Compiler(fake_device(device), 1, ON_DEVICES))
+        template, found = twirling.Templates().of(program), {number: [] for number in TWIRLS}
+        for seed in range(DRAWN_SEEDS):
+            rng, inverse = (
+                np.random.default_rng(seed),
+                readout_inverse(device, seed, program.measured),
             )
-        label = {"XpXm": "the Sampler's `XpXm`", "staggered": "`staggered`", None: "none"}[sequence]
-        yield [f"`{strategy}`", label, *cells]
-
-
-def by_number(case: Case, device: str, recorder: Recorder) -> list[str]:
-    """Give the mean error and signal for each number of twirls, over groups of them and seeds."""
-    circuit, found = recorder.circuit, {number: [] for number in TWIRLS}
-    read = {s.clbits[0]: circuit.find_bit(s.qubits[0]).index for s in circuit.data if s.clbits}
-    measured = tuple(read[clbit] for clbit in circuit.clbits)
-    for seed in range(DRAWN_SEEDS):
-        rng = np.random.default_rng(seed)
-        bits = simulator(device, seed).sample(circuit, recorder.rows, SHOTS_PER_TWIRL, rng)
-        outcomes = np.packbits(bits, axis=2, bitorder="little")[..., 0]
-        counts = np.array([np.bincount(row, minlength=2 ** len(measured)) for row in outcomes])
-        twirls = counts / SHOTS_PER_TWIRL @ readout_inverse(device, seed, measured).T
-        for number, errors in found.items():
-            groups = twirls.reshape(-1, number, twirls.shape[1]).mean(axis=1)
-            errors += map(case.errors, groups)
-    return ["{:.1%} ({:.2f})".format(*np.mean(errors, axis=0)) for errors in found.values()]
+            angles = twirling.draw_angles(program, (), TWIRLS[-1], rng)
+            bits = simulator(device, seed).sample(template, angles, SHOTS_PER_TWIRL, rng)
+            outcomes = np.packbits(bits, axis=2, bitorder="little")[..., 0]
+            counts = np.array([np.bincount(row, minlength=len(inverse)) for row in outcomes])
+            twirls = counts / SHOTS_PER_TWIRL @ inverse.T
+            for number, errors in found.items():
+                errors += map(case.errors, twirls.reshape(-1, number, len(inverse)).mean(axis=1))
+        yield [f"`{device}`", *(f"{np.mean(errors, axis=0)[0]:.1%}" for errors in found.values())]
 
 
 def print_table(rows: Iterator[list[str]]) -> None:

@@ -21,12 +21,14 @@ class Attempt:
         tag: The tag by which the job is found when its id never arrived.
         shots: The most shots of a row: the job's own, or fewer if a cap called for it.
         job_id: IBM's id, once it is known.
-        state: `sending`, `queued`, `done`, `failed`, `cancelled`, `over_time` or `duplicate`.
+        state: `sending`, `queued`, `done`, `failed`, `too_large`, `cancelled`, `over_time` or
+            `duplicate`.
         qpu_seconds: What it was billed; None until that is known.
         lost_shots: The shots that the billed time stands for, if it gave no counts that are used.
         expected_seconds: What we expected it to be billed, by IBM's published formula.
         estimated: Whether `qpu_seconds` is only our estimate.
         resource_units: Its bill in resource units, if IBM gave that.
+        load: The share of IBM's limits on a job that it takes up, by our estimate.
     """
 
     tag: str
@@ -38,6 +40,7 @@ class Attempt:
     expected_seconds: float | None = None
     estimated: bool = False
     resource_units: float | None = None
+    load: float = 0.0
 
     @property
     def bill(self) -> Bill:
@@ -45,7 +48,7 @@ class Attempt:
         return Bill(self.qpu_seconds or 0.0, self.estimated, self.resource_units)
 
 
-@dataclass
+@dataclass(eq=False)
 class Order:
     """A packed job, every attempt to get it run, and the counts of each of its PUBs."""
 
@@ -57,6 +60,11 @@ class Order:
     def live(self) -> Attempt | None:
         """The attempt that has given the counts, or may still give them."""
         return next((a for a in self.attempts if a.state in ("sending", "queued", "done")), None)
+
+    @property
+    def unsent(self) -> bool:
+        """Whether it still needs an attempt. One that was too large is replaced by its halves."""
+        return not self.live and all(attempt.state != "too_large" for attempt in self.attempts)
 
     def job_of(self, attempt: Attempt) -> Job:
         """The job as one of its attempts submits it."""

@@ -1,20 +1,20 @@
 """From a backend's name to an executor: the one way into the hardware layer."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, cached_property
 
 from qiskit.providers import BackendV2
 from qiskit_ibm_runtime import IBMBackend
 
 from qcg_hw.backends.calls import Runner, RunStore
-from qcg_hw.backends.device import Device
+from qcg_hw.backends.device import SHORTEST_REP_DELAY, Device
 from qcg_hw.backends.fakes import is_rough, nearest_fake, simulated_names
 from qcg_hw.backends.ibm import account
 from qcg_hw.backends.ibm.client import BRIEF, RetryingClient
 from qcg_hw.backends.ibm.remote import Remote, UnavailableError, find, regain
 from qcg_hw.backends.ibm.runner import DeviceRunner
-from qcg_hw.backends.local.backend import NOISELESS, Local
+from qcg_hw.backends.local.backend import NOISELESS, Local, simulator_of
 from qcg_hw.backends.local.runner import LocalRunner
 from qcg_hw.backends.options import BackendOptions
 from qcg_hw.backends.specs import Specs
@@ -154,11 +154,17 @@ def _simulate(
 ) -> Connection:
     local = _local(backend, access, seed)
     runner = LocalRunner(lambda: local, access)
+    if access.rep_delay is not None and access.rep_delay < SHORTEST_REP_DELAY:
+        notices += (
+            f"A real device may refuse a --rep-delay under {SHORTEST_REP_DELAY:g} seconds.",
+        )
     return Connection(local.device, notices, lambda _: runner, not isinstance(backend, str))
 
 
 def _local(backend: str | BackendV2, access: BackendOptions, seed: int) -> Local:
-    local = Local(backend, seed, access.suppression(simulated=not is_rough(backend)))
+    local = Local(
+        backend, seed, access.suppression(simulated=not is_rough(backend)), access.simulator
+    )
     local.device = local.device.with_rep_delay(access.rep_delay)
     return local
 
@@ -217,6 +223,7 @@ def reconnect(
         )
     source = device.name if backend is None else backend
     runner = LocalRunner(cache(lambda: _local(source, access, seed)), access)
+    device = replace(device, simulator=simulator_of(source, access.simulator))
     return Connection(device, notices, lambda _: runner, own)
 
 

@@ -1,7 +1,8 @@
 """What a backend publishes about itself: all that compilation and planning may know."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from statistics import median
 from typing import Any
 
@@ -9,10 +10,15 @@ from qiskit.providers import BackendV2
 from qiskit.transpiler import Target
 
 from qcg_hw.backends.executor import Task
+from qcg_hw.backends.labels import Patch
+from qcg_hw.backends.target import DEAD, TWO_QUBIT_GATES, error
 from qcg_hw.errors import InputError
 
 JOB_OVERHEAD_SECONDS = 2.0
 """What IBM bills for loading a job, on top of its shots."""
+
+SHORTEST_REP_DELAY = 20e-6
+"""Heron publishes a least pause of 0, and yet fails a job with less than this (error 6050)."""
 
 _USUAL_REP_DELAY = 250e-6
 # IBM quotes its error per layered gate for a chain of this many qubits.
@@ -33,6 +39,8 @@ class Device:
         rep_delay_range: The least and the most `rep_delay`; None if it cannot be set.
         zz: The static ZZ rate in Hz of each coupled pair, lower qubit first, where published.
         layer_error: The error of a two-qubit gate among many in parallel, if published.
+        simulator: What plays it: `fused`, `aer`, `statevector`, or `own` for a simulator object's
+            own `run`. None for IBM's devices, and for an object that may be another vendor's.
     """
 
     name: str
@@ -44,6 +52,7 @@ class Device:
     rep_delay_range: tuple[float, float] | None = None
     zz: Mapping[tuple[int, int], float] = field(default_factory=dict, hash=False, repr=False)
     layer_error: float | None = None
+    simulator: str | None = None
 
     @classmethod
     def of(cls, backend: BackendV2, *, simulated: bool) -> "Device":
@@ -61,7 +70,7 @@ class Device:
             target=backend.target,
             rep_delay=getattr(configuration, "default_rep_delay", None) or _USUAL_REP_DELAY,
             faulty_qubits=frozenset(qubits),
-            faulty_edges=frozenset(tuple(g.qubits) for g in gates if len(g.qubits) == 2),
+            faulty_edges=frozenset(tuple(g.qubits) for g in gates if g.gate in TWO_QUBIT_GATES),
             rep_delay_range=(limits[0], limits[1]) if limits and settable else None,
             zz=_zz_rates(general, getattr(configuration, "coupling_map", None) or ()),
             layer_error=_layer_error(general),
@@ -78,6 +87,8 @@ class Device:
         if self.rep_delay_range is None:
             raise InputError(f"{self.name} has a fixed pause between shots. Leave out --rep-delay.")
         least, most = self.rep_delay_range
+        if not self.simulated:
+            least = max(least, min(SHORTEST_REP_DELAY, self.rep_delay))
         # The range is converted from microseconds, and so is off by a rounding error.
         if not round(least, 12) <= seconds <= round(most, 12):
             raise InputError(
@@ -85,6 +96,47 @@ class Device:
                 f"got {seconds:g}."
             )
         return replace(self, rep_delay=seconds)
+
+    @property
+    def is_simulation(self) -> bool | None:
+        """Whether its counts are simulated; None for a backend object that we do not know."""
+        return None if self.simulated and self.simulator is None else self.simulated
+
+    @cached_property
+    def dead_qubits(self) -> frozenset[int]:
+        """The qubits that are marked as faulty, or whose pulses or readout are useless."""
+        return self.faulty_qubits.union(
+            qubit
+            for qubit in range(self.target.num_qubits if self.target else 0)
+            if max(error(self.target, name, (qubit,)) for name in ("sx", "measure")) >= DEAD
+        )
+
+    @cached_property
+    def couplings(self) -> dict[tuple[int, int], str]:
+        """The pairs of qubits that a working gate joins, each with the name of that gate.
+
+        Only the gates that we compile to count. Heron often lists a dead `rzz` where `cz` works.
+        """
+        target, faulty = self.target or {}, {frozenset(edge) for edge in self.faulty_edges}
+        return {
+            pair: name
+            for name in TWO_QUBIT_GATES
+            for pair in target.get(name, ())
+            if pair and error(target, name, pair) < DEAD
+            if self.dead_qubits.isdisjoint(pair) and frozenset(pair) not in faulty
+        }
+
+    def dead_part(self, patches: Iterable[Patch]) -> str | None:
+        """Name a qubit or coupling that these copies use and that is out of order, if any is."""
+        own = set(patches)
+        edges = {(min(edge), max(edge)) for patch in own for edge in patch.edges}
+        qubits = {qubit for patch in own for qubit in patch.measured}.union(*edges)
+        if dead := qubits & self.dead_qubits:
+            return f"qubit {min(dead)}"
+        if self.target is None or self.target.build_coupling_map() is None:
+            return None
+        broken = [edge for edge in edges if self.couplings.keys().isdisjoint([edge, edge[::-1]])]
+        return "coupling {}-{}".format(*min(broken)) if broken else None
 
     @property
     def exact(self) -> bool:

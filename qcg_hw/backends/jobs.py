@@ -1,18 +1,17 @@
-"""Packs tasks into Sampler jobs, and unpacks their results."""
+"""Packs tasks into Sampler jobs that keep within IBM's limits, and says what a job weighs."""
 
+import math
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
+from itertools import groupby, islice
 
 import numpy as np
-from qiskit import QuantumCircuit
-from qiskit.circuit import Parameter
-from qiskit.primitives import BitArray, PrimitiveResult
 
-from qcg_hw.backends.device import Device
-from qcg_hw.backends.executor import Counts, Task
+from qcg_hw.backends import twirling
+from qcg_hw.backends.device import JOB_OVERHEAD_SECONDS, Device
+from qcg_hw.backends.executor import Task
 from qcg_hw.backends.program import Program
-from qcg_hw.errors import BackendError
 
 MAX_EXECUTIONS = 10_000_000
 """IBM's limit on the shots of one job."""
@@ -26,17 +25,31 @@ MAX_SECONDS = 3 * 3600
 MAX_TWO_QUBIT_GATES = 5_000_000
 """IBM's limit on the two-qubit gates of one job's circuits."""
 
+MAX_UPLOAD_BYTES = 50_000_000
+"""Our limit on a job's upload. IBM's is 300 MB, but the client needs 20 times that in memory."""
+
 MAX_RESULT_BITS = 400_000_000
 """The most bits that one job returns: 50 MB, which the client unpacks into a byte for each."""
 
+# A job takes at most this share of a limit that we can only estimate.
+_MARGIN = 0.8
+
+# IBM's table of control instructions.
 _INSTRUCTION_COST = {"rz": 1, "delay": 1, "sx": 2, "x": 2, "measure": 10, "barrier": 0}
-_TWO_QUBIT_COST = 5
-# What the Sampler may add for each two-qubit gate of a circuit that does not show it yet:
-# twirling puts rz·sx·rz·sx·rz before each layer, and decoupling up to 17 into each pause.
-_SUPPRESSION_COST = 7 + 17
+_TWO_QUBIT_COST, _INIT_COST = 5, 50
+
+# Measured with the real client: the bytes and CPU seconds that it takes to send a two-qubit gate of
+# one copy with the gates around it, and one angle of a twirl.
+_GATE_BYTES, _GATE_SECONDS = 50, 2e-4
+_ANGLE_BYTES, _ANGLE_SECONDS = 3, 5e-7
+
+# IBM splits a large job into sub-jobs by a rule of its own, and charges the overhead for each. This
+# is the number of circuits that its devices publish as the most for one piece of work.
+_CIRCUITS_PER_SUB_JOB = 300
+
 _ROWS_PER_TASK = 6
-# Up to this width a bin for every outcome is quicker than sorting the shots.
-_BINNED_BITS = 20
+# A pair of twirls serves so many shots of a row before its scatter shows beside their noise.
+_SHOTS_PER_PAIR = 256
 
 
 @dataclass(frozen=True)
@@ -44,37 +57,83 @@ class Job:
     """One Sampler job.
 
     The Sampler gives all circuits of a job the same shots, so a task that needs more is swept
-    over several equal rows.
+    over several rows.
 
     Attributes:
         shots: The shots of each row.
-        rows: For each PUB, the index of its task and its number of rows.
-        randomizations: How many twirls share each row's shots. It divides `shots`, so the
-            Sampler has nothing to round up.
-        copies: For each PUB, how many copies share its classical bits; one each if empty.
+        rows: For each of its tasks, the task's index and its number of rows.
+        randomizations: How many twirls share each row's shots, which it divides.
+        copies: For each of its tasks, how many copies share the classical bits; one if empty.
+        sharing: For each PUB, how many successive tasks share its circuit; one if empty.
     """
 
     shots: int
     rows: tuple[tuple[int, int], ...]
     randomizations: int = 1
     copies: tuple[int, ...] = ()
+    sharing: tuple[int, ...] = ()
 
     @property
     def executions(self) -> int:
         """The shots of the whole job."""
         return self.shots * sum(rows for _, rows in self.rows)
 
+    @property
+    def pubs(self) -> list[tuple[tuple[int, int], ...]]:
+        """The entries of `rows` that each PUB holds."""
+        entries = iter(self.rows)
+        return [tuple(islice(entries, count)) for count in self.sharing or [1] * len(self.rows)]
+
     def cut_to(self, shots: int) -> "Job":
         """The same circuits with at most so many shots in each row."""
         if shots >= self.shots:
             return self
-        twirls = _twirls_for(shots, self.randomizations)
+        twirls = _dividing(shots, self.randomizations)
         return replace(self, shots=shots - shots % twirls, randomizations=twirls)
 
 
-def _twirls_for(shots: int, most: int) -> int:
-    # Few shots get fewer twirls, so that rounding down to a multiple loses under a tenth of them.
-    return next(n for n in range(min(most, shots), 0, -1) if 10 * (shots % n) < shots)
+@dataclass(frozen=True)
+class Weight:
+    """What it takes to send some circuits.
+
+    Attributes:
+        gates: Their two-qubit gates, over all copies.
+        angles: The angles of all their twirls.
+        circuits: How many circuits they are once their parameters are bound.
+        instructions: The control instructions of all those, for the busiest qubit of each.
+    """
+
+    gates: float = 0
+    angles: float = 0
+    circuits: float = 0
+    instructions: float = 0
+
+    def __add__(self, other: "Weight") -> "Weight":
+        return Weight(*(vars(other)[name] + own for name, own in vars(self).items()))
+
+    @property
+    def bytes(self) -> float:
+        """The size of the upload."""
+        return _GATE_BYTES * self.gates + _ANGLE_BYTES * self.angles
+
+    @property
+    def cpu_seconds(self) -> float:
+        """The time that the client takes to prepare the upload."""
+        return _GATE_SECONDS * self.gates + _ANGLE_SECONDS * self.angles
+
+    @property
+    def sub_job_seconds(self) -> float:
+        """What IBM may charge for splitting these circuits, if they are one job."""
+        return JOB_OVERHEAD_SECONDS * max(math.ceil(self.circuits / _CIRCUITS_PER_SUB_JOB) - 1, 0)
+
+    @property
+    def load(self) -> float:
+        """The share of the nearest limit on a job that they take up."""
+        return max(
+            self.bytes / MAX_UPLOAD_BYTES,
+            self.gates / MAX_TWO_QUBIT_GATES,
+            self.instructions / MAX_INSTRUCTIONS,
+        )
 
 
 def pack(
@@ -83,48 +142,75 @@ def pack(
     """Fit the tasks into as few jobs as the limits allow, never exceeding their total shots."""
     if not tasks:
         return []
-    widest = max(_bits(task.program) for task in tasks)
+    widest = max(max(1, len(t.program.measured) * len(t.program.patches)) for t in tasks)
     max_executions = max(1, min(max_executions, MAX_RESULT_BITS // widest))
-    wanted = np.array([max(task.shots, 1) for task in tasks])
-    total = int(wanted.sum())
-    equal = wanted.min() == wanted.max()
-    unit = int(wanted[0]) if equal else max(1, total // (_ROWS_PER_TASK * len(tasks)))
-    unit //= -(-unit // max_executions)
-    twirls = _twirls_for(unit, twirls)
-    unit -= unit % twirls
+    shots, twirls, rows = share_out([task.shots for task in tasks], twirls, max_executions)
 
-    # Every task gets one row; each further row goes to the task that is shortest of its wish.
-    rows = np.ones(len(tasks), dtype=int)
-    for _ in range(total // unit - len(tasks)):
-        rows[np.argmax(wanted**2.0 / (rows * (rows + 1)))] += 1
-
-    jobs: list[Counter[int]] = [Counter()]
-    instructions = gates = 0
-    for index, task in enumerate(tasks):
-        cost = _instructions(task.program) * twirls
-        own_gates = task.program.two_qubit_gates * len(task.program.patches)
-        for _ in range(rows[index]):
-            if jobs[-1] and (
-                (jobs[-1].total() + 1) * unit > max_executions
-                or instructions + cost > MAX_INSTRUCTIONS
-                or (index not in jobs[-1] and gates + own_gates > MAX_TWO_QUBIT_GATES)
-            ):
-                jobs.append(Counter())
-                instructions = gates = 0
-            gates += 0 if index in jobs[-1] else own_gates
-            jobs[-1][index] += 1
-            instructions += cost
-    return [
-        Job(unit, tuple(job.items()), twirls, tuple(len(tasks[i].program.patches) for i in job))
-        for job in jobs
-    ]
+    alike: dict[Hashable, list[int]] = {}
+    for index in range(len(tasks)):
+        alike.setdefault(_circuit_key(tasks, index), []).append(index)
+    jobs: list[list[int]] = [[]]
+    weight = Weight()
+    for indices in alike.values():
+        missing = _circuit_weight(tasks[indices[0]].program)
+        for index in indices:
+            row = _row_weight(tasks[index].program, twirls)
+            for _ in range(rows[index]):
+                weight, missing = weight + missing + row, Weight()
+                full = (len(jobs[-1]) + 1) * shots > max_executions or weight.load > _MARGIN
+                if full and jobs[-1]:
+                    jobs.append([])
+                    weight = _circuit_weight(tasks[index].program) + row
+                jobs[-1].append(index)
+    return [_job(tasks, indices, shots, twirls) for indices in jobs]
 
 
 def pack_for(device: Device, tasks: Sequence[Task], twirls: int) -> list[Job]:
     """Pack the tasks so that no job nears the time limit either. 0 twirls means none."""
     slowest = device.shot_overhead + max((task.program.seconds for task in tasks), default=0.0)
-    in_time = int(0.8 * MAX_SECONDS / slowest) if slowest else MAX_EXECUTIONS
+    in_time = int(_MARGIN * MAX_SECONDS / slowest) if slowest else MAX_EXECUTIONS
     return pack(tasks, twirls=twirls or 1, max_executions=max(1, min(MAX_EXECUTIONS, in_time)))
+
+
+def share_out(
+    wishes: Sequence[int], most_twirls: int, most_shots: int = MAX_EXECUTIONS
+) -> tuple[int, int, np.ndarray]:
+    """Cut the shots that tasks wish for into equal rows.
+
+    Returns:
+        The shots of a row, the twirls that share them, and the rows of each task.
+    """
+    wanted = np.maximum(wishes, 1)
+    total = int(wanted.sum())
+    equal = wanted.min() == wanted.max()
+    shots = int(wanted[0]) if equal else max(1, total // (_ROWS_PER_TASK * len(wanted)))
+    shots //= -(-shots // most_shots)
+    twirls = _dividing(shots, min(most_twirls, 2 * math.ceil(shots / _SHOTS_PER_PAIR)))
+    shots -= shots % twirls
+
+    # Every task gets one row; each further row goes to the task that is shortest of its wish.
+    rows = np.ones(len(wanted), dtype=int)
+    for _ in range(total // shots - len(wanted)):
+        rows[np.argmax(wanted**2.0 / (rows * (rows + 1)))] += 1
+    return shots, twirls, rows
+
+
+def halves(job: Job, tasks: Sequence[Task]) -> list[Job]:
+    """Split a job into two of about equal weight. One of a single row cannot be, and gives none."""
+    indices = [index for index, rows in job.rows for _ in range(rows)]
+    if len(indices) < 2:
+        return []
+    gates = np.cumsum([1 + tasks[index].program.two_qubit_gates for index in indices])
+    cut = 1 + int(np.argmin(np.abs(gates[:-1] - gates[-1] / 2)))
+    parts = indices[:cut], indices[cut:]
+    return [_job(tasks, part, job.shots, job.randomizations) for part in parts]
+
+
+def weigh(job: Job, tasks: Sequence[Task]) -> Weight:
+    """Return what it takes to send a job."""
+    circuits = (_circuit_weight(tasks[pub[0][0]].program) for pub in job.pubs)
+    sweeps = (_row_weight(tasks[i].program, rows * job.randomizations) for i, rows in job.rows)
+    return sum(sweeps, sum(circuits, Weight()))
 
 
 def tasks_of(job: Job, tasks: Sequence[Task]) -> list[Task]:
@@ -132,99 +218,42 @@ def tasks_of(job: Job, tasks: Sequence[Task]) -> list[Task]:
     return [Task(tasks[i].program, tasks[i].values, rows * job.shots) for i, rows in job.rows]
 
 
-def _bits(program: Program) -> int:
-    return max(1, len(program.measured) * len(program.patches))
+def _dividing(shots: int, most_twirls: int) -> int:
+    """Return the most twirls for which rounding the shots down loses under a tenth of them."""
+    return next(n for n in range(min(most_twirls, shots), 0, -1) if 10 * (shots % n) < shots)
+
+
+def _job(tasks: Sequence[Task], indices: Sequence[int], shots: int, twirls: int) -> Job:
+    """Make a job, given the index of the task of each row."""
+    rows = Counter(indices)
+    pubs = groupby(rows, lambda index: _circuit_key(tasks, index))
+    copies = tuple(len(tasks[index].program.patches) for index in rows)
+    return Job(shots, tuple(rows.items()), twirls, copies, tuple(len([*own]) for _, own in pubs))
+
+
+def _circuit_key(tasks: Sequence[Task], index: int) -> Hashable:
+    """Return what is equal for tasks that can be rows of one circuit."""
+    program = tasks[index].program
+    return twirling.template_key(program) if program.twirled else index
+
+
+def _circuit_weight(program: Program) -> Weight:
+    return Weight(gates=program.two_qubit_gates * len(program.patches))
+
+
+def _row_weight(program: Program, circuits: int) -> Weight:
+    angles = twirling.count_angles(program) if program.twirled else len(program.parameters)
+    return Weight(0, circuits * angles, circuits, circuits * _instructions(program))
 
 
 def _instructions(program: Program) -> int:
     """Count the control instructions of the busiest qubit."""
-    two_qubit = _TWO_QUBIT_COST + (_SUPPRESSION_COST if program.score.suppression is None else 0)
     busiest = 0
     for part in set(program.score.parts):
         costs: Counter[int] = Counter()
         for segment, repeats in Counter(part).items():
             for (name, wires), count in segment.operations.items():
                 for wire in wires:
-                    costs[wire] += repeats * count * _INSTRUCTION_COST.get(name, two_qubit)
+                    costs[wire] += repeats * count * _INSTRUCTION_COST.get(name, _TWO_QUBIT_COST)
         busiest = max(busiest, *costs.values())
-    return busiest
-
-
-def pubs(job: Job, tasks: Sequence[Task]) -> list[tuple[QuantumCircuit, np.ndarray]]:
-    """Turn a job into the Sampler's PUBs."""
-    return [_pub(tasks[index], rows) for index, rows in job.rows]
-
-
-def _pub(task: Task, rows: int) -> tuple[QuantumCircuit, np.ndarray]:
-    circuit, values = task.program.circuit, task.values
-    if not values:
-        # Only a circuit with a parameter can be swept; an rz on |0> is free and does nothing.
-        swept = circuit.copy_empty_like()
-        swept.rz(Parameter("row"), task.program.measured[0])
-        swept.compose(circuit, inplace=True)
-        circuit, values = swept, (0.0,)
-    return circuit, np.tile(values, (rows, 1))
-
-
-def unpack(job: Job, result: PrimitiveResult) -> list[Counts]:
-    """Return the counts of each PUB, summed over its rows and kept apart by copy."""
-    if len(result) != len(job.rows):
-        raise BackendError(
-            f"The backend returned {len(result)} results for {len(job.rows)} circuits."
-        )
-    registers = (next(iter(pub.data.values())) for pub in result)
-    return [
-        _tally(bits.array) if copies == 1 else _tally_copies(bits, copies)
-        for bits, copies in zip(registers, job.copies or [1] * len(result), strict=True)
-    ]
-
-
-def _tally_copies(register: BitArray, copies: int) -> Counts:
-    bits, rest = divmod(register.num_bits, copies)
-    if rest:
-        raise BackendError(f"The backend returned {register.num_bits} bits for {copies} copies.")
-    # One row for each byte, the lowest first, so that a copy's bits are in neighbouring rows.
-    octets = np.ascontiguousarray(register.array.reshape(-1, register.array.shape[-1]).T[::-1])
-    counts: Counts = {}
-    for copy in range(copies):
-        first, shift = divmod(copy * bits, 8)
-        own = octets[first : -(-(copy + 1) * bits // 8)]
-        if bits <= _BINNED_BITS:
-            words = sum(row.astype(np.uint32) << 8 * i for i, row in enumerate(own))
-            bins = np.bincount((words >> shift) & ((1 << bits) - 1))
-            seen = np.flatnonzero(bins)
-            counts |= zip((seen | copy << bits).tolist(), bins[seen].tolist(), strict=True)
-        else:
-            for word, count in _tally(own[::-1].T).items():
-                add_counts(counts, {copy << bits | (word >> shift) & ((1 << bits) - 1): count})
-    return counts
-
-
-def _tally(packed: np.ndarray) -> Counts:
-    shots = np.ascontiguousarray(packed.reshape(-1, packed.shape[-1]))
-    width = shots.shape[1]
-    outcomes, counts = np.unique(
-        shots.view(f">u{width}" if width <= 2 else f"V{width}"), return_counts=True
-    )
-    raw = outcomes.tobytes()
-    return {
-        int.from_bytes(raw[i * width : (i + 1) * width], "big"): int(count)
-        for i, count in enumerate(counts)
-    }
-
-
-def gather(
-    tasks: Sequence[Task], jobs: Sequence[Job], results: Sequence[list[Counts]]
-) -> list[Counts]:
-    """Add up the counts of jobs, task by task."""
-    totals: list[Counts] = [{} for _ in tasks]
-    for job, result in zip(jobs, results, strict=True):
-        for (index, _), counts in zip(job.rows, result, strict=True):
-            add_counts(totals[index], counts)
-    return totals
-
-
-def add_counts(total: Counts, more: Counts) -> None:
-    """Add `more` to `total` in place."""
-    for outcome, count in more.items():
-        total[outcome] = total.get(outcome, 0) + count
+    return _INIT_COST + busiest

@@ -10,6 +10,7 @@ from qcg_hw.backends.suppression import ON_DEVICES, SEQUENCES, Suppression
 from qcg_hw.errors import InputError
 
 MODES = ("job", "batch", "session")
+SIMULATORS = ("fused", "aer")
 
 
 @dataclass(frozen=True)
@@ -24,11 +25,13 @@ class BackendOptions:
         mode: `job` and `batch` bill QPU time only and work on the Open plan. `session` keeps
             the device between jobs and bills wall-clock time.
         fallback: Whether a fake stands in for a device that cannot be had at the start.
-        twirls: Pauli twirls per row of shots. By default on for real and rough devices only.
+        twirls: The most Pauli twirls per row of shots. By default on for real and rough devices.
         decoupling: One of `SEQUENCES`. By default on for real and rough devices only.
         max_qpu_seconds: A hard cap on the QPU time of the whole run.
         rep_delay: Seconds between shots; by default the device's own.
         copies: How many copies of a circuit run side by side in one shot, or `auto`.
+        simulator: What plays a fake: one of `SIMULATORS`. By default that is `fused`, and for a
+            fallback `aer` where it is quick enough.
     """
 
     account: str | None = None
@@ -40,6 +43,7 @@ class BackendOptions:
     max_qpu_seconds: float | None = None
     rep_delay: float | None = None
     copies: int | str = "auto"
+    simulator: str | None = None
 
     def __post_init__(self) -> None:
         for name, value in (("account", self.account), ("instance", self.instance)):
@@ -49,6 +53,10 @@ class BackendOptions:
                 raise InputError(f"{name} takes a name, and was given the API key. Leave it out.")
         if self.mode not in MODES:
             raise InputError(f"mode must be one of {', '.join(MODES)}; got {self.mode!r}.")
+        if self.simulator not in (None, *SIMULATORS):
+            raise InputError(
+                f"simulator must be {' or '.join(SIMULATORS)}; got {self.simulator!r}."
+            )
         if not isinstance(self.fallback, bool):
             raise InputError(f"fallback must be True or False; got {self.fallback!r}.")
         if self.twirls is not None and not (type(self.twirls) is int and self.twirls >= 0):

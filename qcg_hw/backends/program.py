@@ -4,14 +4,16 @@ A solve runs hundreds of circuits that repeat the same two queries on a dozen pl
 therefore only lists its segments, and the wide circuit is written out when a Sampler asks for it.
 """
 
+from abc import ABC, abstractmethod
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Protocol
+from typing import Any
 
 from qiskit import QuantumCircuit
 from qiskit.circuit import Parameter
+from qiskit.circuit.library import get_standard_gate_name_mapping
 
 from qcg_hw.backends.labels import Patch
 from qcg_hw.backends.suppression import Suppression
@@ -20,60 +22,85 @@ from qcg_hw.circuits.digest import circuit_digest, digest, printable
 Place = tuple[int, ...]
 """The physical qubit behind each wire of a copy."""
 
+Op = tuple[str, tuple[int, ...], tuple[Any, ...]]
+"""An instruction: its name, its wires, and its angles, ticks or classical bit."""
+
 Operations = Counter[tuple[str, tuple[int, ...]]]
 """How often each instruction occurs, by name and wires."""
 
 
-class Segment(Protocol):
+class Segment(ABC):
     """An immutable stretch of a circuit, on the wires of one copy."""
 
     @property
+    @abstractmethod
+    def ops(self) -> Sequence[Op]:
+        """Its instructions, in order of time."""
+
+    @property
+    @abstractmethod
     def played(self) -> QuantumCircuit:
-        """The stretch as the backend runs it."""
+        """The same as a circuit."""
 
     @property
-    def sent(self) -> QuantumCircuit:
-        """What the Sampler has to be given so that the backend runs `played`."""
-
-    @property
-    def operations(self) -> Operations:
-        """The instructions of `played`."""
-
-    @property
+    @abstractmethod
     def parameters(self) -> Sequence[Parameter]:
         """The free parameters, in Qiskit's order."""
 
     @property
+    @abstractmethod
     def digest(self) -> str:
         """A hash of all gates and angles."""
 
-
-@dataclass(frozen=True, eq=False)
-class Verbatim:
-    """A segment that is sent as it stands."""
-
-    played: QuantumCircuit
-
-    @property
-    def sent(self) -> QuantumCircuit:
-        """The circuit."""
-        return self.played
-
     @cached_property
     def operations(self) -> Operations:
+        """How often each instruction occurs."""
+        return Counter((name, wires) for name, wires, _ in self.ops)
+
+
+class Verbatim(Segment):
+    """A segment that is a given circuit."""
+
+    def __init__(self, circuit: QuantumCircuit) -> None:
+        self._circuit = circuit
+
+    @property
+    def played(self) -> QuantumCircuit:
+        """The circuit."""
+        return self._circuit
+
+    @cached_property
+    def ops(self) -> Sequence[Op]:
         """Its instructions."""
-        index = {qubit: i for i, qubit in enumerate(self.played.qubits)}
-        return Counter((s.name, tuple(index[q] for q in s.qubits)) for s in self.played.data)
+        circuit = self._circuit
+        index = {bit: i for bits in (circuit.qubits, circuit.clbits) for i, bit in enumerate(bits)}
+        return [
+            (s.name, tuple(index[q] for q in s.qubits), (*s.params, *(index[c] for c in s.clbits)))
+            for s in circuit.data
+        ]
 
     @cached_property
     def parameters(self) -> Sequence[Parameter]:
         """Its free parameters."""
-        return tuple(self.played.parameters)
+        return tuple(self._circuit.parameters)
 
     @cached_property
     def digest(self) -> str:
         """Its hash."""
-        return circuit_digest(self.played)
+        return circuit_digest(self._circuit)
+
+
+def circuit_of(ops: Sequence[Op], width: int) -> QuantumCircuit:
+    """Write native instructions as a circuit on so many wires."""
+    circuit = QuantumCircuit(width, sum(name == "measure" for name, _, _ in ops))
+    for name, wires, values in ops:
+        if name == "measure":
+            circuit.measure(*wires, *values)
+        elif name in ("u1", "u2", "u3"):
+            circuit.append(get_standard_gate_name_mapping()[name].base_class(*values), wires)
+        else:
+            getattr(circuit, name)(*values, *wires)
+    return circuit
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,13 +111,13 @@ class Score:
         num_qubits: The width of the circuit that holds all copies.
         places: The place of each copy.
         parts: The segments of each copy. Only the last measures, and only one has parameters.
-        suppression: What the segments were scheduled for; None if that is left to the Sampler.
+        suppression: The twirling and decoupling that the segments were scheduled for.
     """
 
     num_qubits: int
     places: tuple[Place, ...]
     parts: tuple[tuple[Segment, ...], ...]
-    suppression: Suppression | None = None
+    suppression: Suppression = field(default_factory=Suppression)
 
 
 @dataclass(frozen=True, eq=False)
@@ -153,8 +180,8 @@ class Program:
 
     @property
     def twirled(self) -> bool:
-        """Whether it is scheduled for the Sampler's twirls, which its segments then show."""
-        return bool(self.score.suppression and self.score.suppression.twirls)
+        """Whether it has room for twirls: two sx pulses before each gate and measurement."""
+        return bool(self.score.suppression.twirls)
 
     @cached_property
     def copies(self) -> tuple[Copy, ...]:
@@ -176,21 +203,23 @@ class Program:
     @cached_property
     def _digest(self) -> str:
         parts = [[segment.digest for segment in part] for part in self.score.parts]
-        how = self.score.suppression or Suppression()
+        how = self.score.suppression
         return digest([self.places, parts, how.twirls, how.decoupling])
 
-    @cached_property
+    @property
     def circuit(self) -> QuantumCircuit:
-        """The circuit to submit. Copy k uses the classical bits after those of copy k − 1."""
+        """All copies as one circuit, without twirls."""
         if not isinstance(self.source, Score):
             return self.source
-        score, bits = self.source, len(self.measured)
-        wide = QuantumCircuit(score.num_qubits, bits * len(score.places))
-        for position, segments in enumerate(zip(*score.parts, strict=True)):
-            if position and self.twirled:
-                # The Sampler starts a new layer at a barrier, as the schedule has, and drops it.
-                wide.barrier([qubit for place in score.places for qubit in place])
-            for copy, (place, segment) in enumerate(zip(score.places, segments, strict=True)):
-                clbits = range(copy * bits, copy * bits + segment.sent.num_clbits)
-                wide.compose(segment.sent, place, clbits, inplace=True, copy=False)
+        return self.side_by_side(copy.segments for copy in self.copies)
+
+    def side_by_side(self, parts: Iterable[Iterable[QuantumCircuit]]) -> QuantumCircuit:
+        """Put each copy's circuits on its place, with its bits after those of the copy before."""
+        bits = len(self.measured)
+        wide = QuantumCircuit(self.score.num_qubits, bits * len(self.places))
+        # With the copies of a segment in a row, the upload compresses twentyfold.
+        for circuits in zip(*parts, strict=True):
+            for copy, (place, circuit) in enumerate(zip(self.places, circuits, strict=True)):
+                clbits = range(copy * bits, copy * bits + circuit.num_clbits)
+                wide.compose(circuit, place, clbits, inplace=True, copy=False)
         return wide

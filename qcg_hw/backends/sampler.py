@@ -1,18 +1,22 @@
-"""Runs tasks through the Runtime Sampler: one path for devices and for fakes."""
+"""Sends a job to the Runtime Sampler, and turns its result into counts."""
 
 from collections.abc import Sequence
 from typing import Any
 
-from qiskit.providers import BackendV2
+import numpy as np
+from qiskit import QuantumCircuit
+from qiskit.circuit import Parameter
+from qiskit.primitives import BitArray, PrimitiveResult
 from qiskit_ibm_runtime.executor_sampler import Sampler
 
-from qcg_hw.backends import jobs
+from qcg_hw.backends import twirling
 from qcg_hw.backends.device import Device
-from qcg_hw.backends.executor import Counts, Outcome, Task
-from qcg_hw.backends.local.simulator import Simulator
-from qcg_hw.backends.program import Place, Segment
-from qcg_hw.backends.suppression import Suppression
-from qcg_hw.errors import BackendError, QcgError
+from qcg_hw.backends.executor import Counts, Task
+from qcg_hw.backends.jobs import Job
+from qcg_hw.errors import BackendError
+
+# Up to this width a bin for every outcome is quicker than sorting the shots.
+_BINNED_BITS = 20
 
 
 def validate(tasks: Sequence[Task], device: Device) -> None:
@@ -20,112 +24,138 @@ def validate(tasks: Sequence[Task], device: Device) -> None:
 
     The Sampler checks none of this, and a fake would run a gate on uncoupled qubits without noise.
     """
-    programs = {task.program for task in tasks}
+    target, programs = device.target, {task.program for task in tasks}
+    assert target is not None
     played = {
         (segment, place)
         for program in programs
         for place, part in zip(program.places, program.score.parts, strict=True)
         for segment in set(part)
     }
-    _require_native(played, device)
-    broken = {frozenset(edge) for edge in device.faulty_edges}
-    for patch in {patch for program in programs for patch in program.patches}:
-        qubits = set(patch.measured).union(*patch.edges)
-        if qubits & device.faulty_qubits or broken & {frozenset(e) for e in patch.edges}:
-            raise BackendError(
-                f"{device.name} marks a qubit or coupling among {sorted(qubits)} as faulty. "
-                "A new run will avoid it."
-            )
-
-
-def _require_native(played: set[tuple[Segment, Place]], device: Device) -> None:
-    target = device.target
-    assert target is not None
     if (width := max((max(place) + 1 for _, place in played), default=0)) > target.num_qubits:
         raise BackendError(
             f"A circuit does not fit {device.name}: it has {width} qubits, and the backend has "
             f"{target.num_qubits}."
         )
-    used = {(op, place) for segment, place in played for op in segment.operations}
-    for (name, wires), place in used:
+    for (name, wires), place in {(op, p) for segment, p in played for op in segment.operations}:
         qubits = tuple(place[wire] for wire in wires)
         if name != "barrier" and not target.instruction_supported(name, qubits):
             raise BackendError(
                 f"A circuit does not fit {device.name}: it has no {name} on the qubits {qubits}."
             )
+    if dead := device.dead_part(patch for program in programs for patch in program.patches):
+        raise BackendError(f"{device.name} marks its {dead} as faulty. A new run will avoid it.")
 
 
-def submit(
-    mode: Any,
-    job: jobs.Job,
-    tasks: Sequence[Task],
-    suppression: Suppression,
-    *,
-    dry_run: bool = False,
-    **options: Any,
-) -> Any:
-    """Send one job to a backend, Batch or Session, and return the Runtime's handle of it.
+class Payload:
+    """The circuits and twirls of a job. They are made once, however often the job is sent."""
 
-    Args:
-        mode: Where to send it.
-        job: The job.
-        tasks: The tasks that its rows refer to.
-        suppression: The run's suppression. A program that was scheduled for one has its own
-            decoupling; the Sampler decouples only a job of circuits that were not.
-        dry_run: Whether to have the job checked and priced, and not run.
-        **options: Further options of the Sampler, such as `execution` with its `rep_delay`.
-    """
-    pubs = jobs.pubs(job, tasks)
-    scheduled = any(tasks[index].program.score.suppression is not None for index, _ in job.rows)
-    if suppression.twirls:
-        # Readout is left untwirled, so that M3's calibration describes it.
-        options["twirling"] = {
-            "enable_gates": True,
-            "enable_measure": False,
-            "strategy": "active",
-            "num_randomizations": job.randomizations,
-            "shots_per_randomization": job.shots // job.randomizations,
-        }
-    if suppression.decoupling != "off" and not scheduled:
-        options["dynamical_decoupling"] = {
-            "enable": True,
-            "sequence_type": suppression.decoupling.replace("staggered", "XpXm"),
-            # A qubit still in |0> has nothing to lose, and most of a device is never used.
-            "skip_reset_qubits": True,
-        }
-    return Sampler(mode=mode, options=options).run(pubs, shots=job.shots, dry_run=dry_run)
+    def __init__(self, job: Job, tasks: Sequence[Task], rng: np.random.Generator) -> None:
+        templates = twirling.Templates()
+        self._circuits: list[QuantumCircuit] = []
+        self._sweeps: dict[int, np.ndarray] = {}
+        for pub in job.pubs:
+            first = tasks[pub[0][0]].program
+            circuit = templates.of(first) if first.twirled else first.circuit
+            for index, rows in pub:
+                self._sweeps[index] = _sweep(tasks[index], rows * job.randomizations, rng)
+            if not circuit.num_parameters:
+                # Only a circuit with a parameter can be swept; an rz on |0⟩ does nothing.
+                opening = circuit.copy_empty_like()
+                opening.rz(Parameter("row"), first.measured[0])
+                circuit = opening.compose(circuit, copy=False)
+            self._circuits.append(circuit)
 
-
-class LocalExecutor:
-    """Runs tasks on a simulator through the Sampler's local mode."""
-
-    def __init__(self, simulator: BackendV2, device: Device, suppression: Suppression) -> None:
-        self._simulator = simulator
-        self._device = device
-        self._suppression = suppression
-
-    def run(self, tasks: Sequence[Task]) -> Outcome:
-        """Run the tasks in the jobs that a device would get."""
-        validate(tasks, self._device)
-        packed = jobs.pack_for(self._device, tasks, self._suppression.twirls)
-        try:
-            results = [self._run(job, tasks) for job in packed]
-        except QcgError:
-            raise
-        except Exception as error:
-            raise BackendError(f"The simulation of {self._device.name} failed: {error}") from error
-        counts = jobs.gather(tasks, packed, results)
-        shots = [
-            int(sum(own.values())) // len(task.program.patches)
-            for task, own in zip(tasks, counts, strict=True)
+    def pubs(self, job: Job) -> list[tuple[QuantumCircuit, np.ndarray]]:
+        """Return the Sampler's PUBs for the job, or for the same one cut to fewer shots."""
+        return [
+            (circuit, np.vstack([self._sweeps[i][: rows * job.randomizations] for i, rows in pub]))
+            for circuit, pub in zip(self._circuits, job.pubs, strict=True)
         ]
-        ran = [Task(t.program, t.values, n) for t, n in zip(tasks, shots, strict=True)]
-        return Outcome(counts, shots, len(packed), self._device.qpu_seconds(ran, len(packed)))
 
-    def _run(self, job: jobs.Job, tasks: Sequence[Task]) -> list[Counts]:
-        options: dict[str, Any] = {}
-        if self._suppression.twirls and isinstance(self._simulator, Simulator):
-            # Local mode draws its twirls from this seed, and from fresh entropy without one.
-            options["simulator"] = {"seed_simulator": int(self._simulator.rng.integers(2**31))}
-        handle = submit(self._simulator, job, tasks, self._suppression, **options)
-        return jobs.unpack(job, handle.result())
+    def submit(self, mode: Any, job: Job, *, dry_run: bool = False, **options: Any) -> Any:
+        """Send the job, and return the Runtime's handle of it.
+
+        Args:
+            mode: The backend, Batch or Session to send it to.
+            job: As for `pubs`.
+            dry_run: Whether to have the job checked and priced, and not run.
+            **options: Options of the Sampler, such as `execution` with its `rep_delay`.
+        """
+        shots = job.shots // job.randomizations
+        return Sampler(mode=mode, options=options).run(self.pubs(job), shots=shots, dry_run=dry_run)
+
+
+def _sweep(task: Task, rows: int, rng: np.random.Generator) -> np.ndarray:
+    if task.program.twirled:
+        values = twirling.draw_angles(task.program, task.values, rows, rng)
+    else:
+        values = np.tile(task.values, (rows, 1))
+    return values if values.size else np.zeros((rows, 1))
+
+
+def unpack(job: Job, result: PrimitiveResult) -> list[Counts]:
+    """Return the counts of each of a job's tasks, summed over its rows and kept apart by copy."""
+    if len(result) != len(job.pubs):
+        raise BackendError(
+            f"The backend returned {len(result)} results for {len(job.pubs)} circuits."
+        )
+    counts, copies = [], iter(job.copies)
+    for pub, answer in zip(job.pubs, result, strict=True):
+        register = next(iter(answer.data.values()))
+        shots = register.array.reshape(-1, register.array.shape[-1])
+        ends = np.cumsum([rows for _, rows in pub])
+        for own in np.split(shots, ends[:-1] * len(shots) // ends[-1]):
+            counts.append(_tally_copies(BitArray(own, register.num_bits), next(copies, 1)))
+    return counts
+
+
+def _tally_copies(register: BitArray, copies: int) -> Counts:
+    bits, rest = divmod(register.num_bits, copies)
+    if rest:
+        raise BackendError(f"The backend returned {register.num_bits} bits for {copies} copies.")
+    # One row for each byte, the lowest first, so that a copy's bits are in neighbouring rows.
+    octets = np.ascontiguousarray(register.array.reshape(-1, register.array.shape[-1]).T[::-1])
+    counts: Counts = {}
+    for copy in range(copies):
+        first, shift = divmod(copy * bits, 8)
+        own = octets[first : -(-(copy + 1) * bits // 8)]
+        if bits <= _BINNED_BITS:
+            words = sum(row.astype(np.uint32) << 8 * i for i, row in enumerate(own))
+            bins = np.bincount((words >> shift) & ((1 << bits) - 1))
+            seen = np.flatnonzero(bins)
+            counts |= zip((seen | copy << bits).tolist(), bins[seen].tolist(), strict=True)
+        else:
+            for word, count in _tally(own[::-1].T).items():
+                add_counts(counts, {copy << bits | (word >> shift) & ((1 << bits) - 1): count})
+    return counts
+
+
+def _tally(packed: np.ndarray) -> Counts:
+    shots = np.ascontiguousarray(packed.reshape(-1, packed.shape[-1]))
+    width = shots.shape[1]
+    outcomes, counts = np.unique(
+        shots.view(f">u{width}" if width <= 2 else f"V{width}"), return_counts=True
+    )
+    raw = outcomes.tobytes()
+    return {
+        int.from_bytes(raw[i * width : (i + 1) * width], "big"): int(count)
+        for i, count in enumerate(counts)
+    }
+
+
+def gather(
+    tasks: Sequence[Task], jobs: Sequence[Job], results: Sequence[list[Counts]]
+) -> list[Counts]:
+    """Add up the counts of jobs, task by task."""
+    totals: list[Counts] = [{} for _ in tasks]
+    for job, result in zip(jobs, results, strict=True):
+        for (index, _), counts in zip(job.rows, result, strict=True):
+            add_counts(totals[index], counts)
+    return totals
+
+
+def add_counts(total: Counts, more: Counts) -> None:
+    """Add `more` to `total` in place."""
+    for outcome, count in more.items():
+        total[outcome] = total.get(outcome, 0) + count

@@ -8,10 +8,10 @@ SEQUENCES = ("off", "staggered", "XX", "XpXm", "XY4")
 
 @dataclass(frozen=True)
 class Suppression:
-    """Twirling, which the Sampler draws, and decoupling, which the compiler writes.
+    """Twirling and decoupling, for which the compiler lays a circuit out.
 
     Attributes:
-        twirls: Random Pauli twirls of the gates per row of shots; 0 turns twirling off.
+        twirls: The most random Pauli twirls of the gates per row of shots; 0 turns twirling off.
         decoupling: One of `SEQUENCES`.
     """
 

@@ -30,8 +30,8 @@ def decay_rate(target: Target, qubit: int) -> float:
     return 1e5 * any(getattr(other, "t1", None) for other in target.qubit_properties or ())
 
 
-def patch(whole: Target, qubits: Sequence[int]) -> Target:
-    """Cut a target down to its native gates on some qubits, which are renumbered from 0."""
+def patch(whole: Target, qubits: Sequence[int], names: Sequence[str] = _NATIVE) -> Target:
+    """Cut a target down to some gates on some qubits, which are renumbered from 0."""
     local = {qubit: i for i, qubit in enumerate(qubits)}
     known = whole.qubit_properties
     part = Target(
@@ -43,7 +43,7 @@ def patch(whole: Target, qubits: Sequence[int]) -> Target:
         acquire_alignment=whole.acquire_alignment,
         qubit_properties=[known[q] for q in qubits] if known else None,
     )
-    for name in (name for name in _NATIVE if name in whole):
+    for name in (name for name in names if name in whole):
         properties = {
             qargs and tuple(local[q] for q in qargs): values
             for qargs, values in whole[name].items()

@@ -99,9 +99,17 @@ Observable = Annotated[
 Copies = Annotated[
     str, _device(metavar="auto|N", help="Copies of a circuit that run side by side in one shot.")
 ]
+Simulator = Annotated[
+    str | None,
+    _device(
+        metavar="NAME",
+        help="What plays a fake: fused (quick) or aer (Aer behind the Runtime Sampler).",
+        show_default="fused",
+    ),
+]
 Twirls = Annotated[
     int | None,
-    _device(metavar="N", help="Pauli twirls; 0 for none.", show_default="16; 0 on fake_NAME"),
+    _device(metavar="N", help="Most Pauli twirls; 0 for none.", show_default="16; 0 on fake_NAME"),
 ]
 Decoupling = Annotated[
     str | None,

@@ -58,8 +58,7 @@ class Compiler:
 
     Attributes:
         device: The device.
-        suppression: How the programs will be twirled and decoupled; None if that is not known,
-            and left to the Sampler.
+        suppression: How the programs are twirled and decoupled.
         lattice: The device's working qubits and couplings; None if it has no coupling map.
     """
 
@@ -80,7 +79,7 @@ class Compiler:
             version: With 1, `compile` places circuits and `program` names them as the runs of
                 that version did.
         """
-        self.device, self.suppression = device, suppression
+        self.device, self.suppression = device, suppression or Suppression()
         self._copies, self._version = copies, version
         target = device.target
         if target is not None:
@@ -200,8 +199,8 @@ class Compiler:
             raise ValueError(f"There is no program of fold {fold} with decoupling {decoupling}.")
         suppression = self.suppression
         if decoupling is not None:
-            suppression = replace(suppression or Suppression(), decoupling=decoupling)
-        key = fold, suppression.decoupling if suppression else ""
+            suppression = replace(suppression, decoupling=decoupling)
+        key = fold, suppression.decoupling
         if key not in compiled.programs:
             name = f"{next(self._serials)} {compiled.name} x{fold:g}"
             if compiled.site is None:
@@ -270,7 +269,4 @@ class Compiler:
     def _new_placer(self, calibrated: frozenset[int]) -> Placer | None:
         if self.lattice is None:
             return None
-        twirled = bool(self.suppression and self.suppression.twirls)
-        return Placer(
-            self.device, self.lattice, self._copies, twirled=twirled, calibrated=calibrated
-        )
+        return Placer(self.device, self.lattice, self._copies, calibrated)

@@ -30,8 +30,6 @@ _FADE = 0.5
 _BUSY_NEIGHBOURS = 3
 # A layered gate's published error is a process infidelity, 5/4 of an average gate error.
 _PROCESS_PER_AVERAGE_ERROR = 5 / 4
-# The wait for a slow gate falls on about so many copies, since the Sampler twirls them in step.
-_COPIES_IN_STEP = 10
 
 SIMULATION_WORK = 5e9
 """Simulated copies times their gates times the 4ⁿ entries of a state stay under this, with `auto`.
@@ -55,9 +53,8 @@ class Choice:
 class Spreader:
     """Places copies on a lattice, by the figures that the device publishes."""
 
-    def __init__(self, device: Device, lattice: Lattice, copies: int | str, twirled: bool) -> None:
+    def __init__(self, device: Device, lattice: Lattice, copies: int | str) -> None:
         self._lattice, self._copies, self._simulated = lattice, copies, device.simulated
-        self._waiting = _COPIES_IN_STEP if twirled and copies != 1 else 1
         self._busy = _USUAL_BUSY_FACTOR
         if device.layer_error and lattice.gate_error:
             ratio = device.layer_error / (_PROCESS_PER_AVERAGE_ERROR * lattice.gate_error)
@@ -102,7 +99,7 @@ class Spreader:
         lattice = self._lattice
         places = lattice.everywhere(shape)
         faults = lattice.faults(places, load, calibrated)
-        faults += lattice.further_faults(places, load, min(self._waiting, most))
+        faults += lattice.further_faults(places, load)
         order = np.argsort(faults, kind="stable")
         if most == 1:
             return [Choice((tuple(places[order[0]].tolist()),), -2 * faults[order[0]])]

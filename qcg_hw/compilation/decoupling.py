@@ -57,7 +57,7 @@ class Pause:
     def fill(self, pattern: _Pattern, style: Style) -> None:
         """Put in the pulses of a pattern, or none if they do not fit with delays between them."""
         length, step = style.ticks[self.wire]["x"], style.alignment
-        # A short delay always comes last, or the Sampler would merge a pulse with the next gate.
+        # A short delay always comes last, which keeps a pulse apart from the next gate's own.
         free = self.end - self.start - length * len(pattern) - 2 * step
         self.pulses, self.turns = [], []
         if length and free >= 4 * len(pattern) * step:
@@ -81,18 +81,18 @@ class Decoupling:
     twirled: bool
     dt: float
 
-    def fill(self, pauses: Sequence[Pause], edges: Edges, style: Style) -> None:
+    def fill(self, pauses: Sequence[Pause], style: Style) -> None:
         """Put pulses into pauses, of which each wire's are given in order of time."""
         if self.sequence == "staggered":
-            self._stagger(pauses, edges, style)
+            self._stagger(pauses, style)
         elif self.sequence != "off":
             for pause in pauses:
                 pause.fill(_STANDARD[self.sequence], style)
 
-    def _stagger(self, pauses: Sequence[Pause], edges: Edges, style: Style) -> None:
+    def _stagger(self, pauses: Sequence[Pause], style: Style) -> None:
         """Give each pause that is worth it the pattern that leaves the least ZZ."""
         beside: dict[Pause, list[Pause]] = {pause: [] for pause in pauses}
-        for one, other in simultaneous(pauses, edges):
+        for one, other in simultaneous(pauses, style.edges):
             beside[one].append(other)
             beside[other].append(one)
         shortest = (_SHORTEST_TWIRLED_PAUSE if self.twirled else _SHORTEST_PAUSE) / self.dt

@@ -37,12 +37,14 @@ class Style:
     Times are in ticks, the device's `dt`, and all 0 if it publishes none.
 
     Attributes:
+        edges: The coupled pairs of wires.
         entanglers: The gate that stands for a CZ, for each edge in both directions.
         pulses: The name and ticks of each one-qubit gate, for each wire.
         measurement: The ticks of the measurement.
         alignment: Pulses start at multiples of this.
     """
 
+    edges: Edges
     entanglers: tuple[tuple[tuple[int, int], Entangler], ...]
     pulses: tuple[tuple[tuple[str, int], ...], ...]
     measurement: int
@@ -54,6 +56,7 @@ class Style:
         pairs = [pair for a, b in edges for pair in ((a, b), (b, a))]
         names = [name for name in _REAL if name in target]
         return cls(
+            tuple(edges),
             tuple((pair, _entangler(target, place, pair)) for pair in pairs),
             tuple(tuple((name, _ticks(target, name, (q,))) for name in names) for q in place),
             max(_ticks(target, "measure", (q,)) for q in place),
@@ -87,7 +90,7 @@ class Style:
         return pulses
 
     def dress(self, run: Run) -> list[Pulse]:
-        """Write a run with two sx pulses, as the Sampler does to make room for any twirl."""
+        """Write a run with two sx pulses, which makes room for any twirl."""
         pulses = self.synthesise(run) if len(run) > 1 else []
         if sum(name == "sx" for name, _ in pulses) >= 2:
             return pulses

@@ -11,7 +11,7 @@ import rustworkx as rx
 from qiskit.transpiler import Target
 
 from qcg_hw.backends.device import Device
-from qcg_hw.backends.target import DEAD, TWO_QUBIT_GATES, decay_rate, error
+from qcg_hw.backends.target import decay_rate, error
 from qcg_hw.compilation.routing import Edges
 from qcg_hw.errors import InputError
 
@@ -91,20 +91,13 @@ class Lattice:
         self._graph: rx.PyGraph = rx.PyGraph(multigraph=False)
         self._graph.add_nodes_from(qubits)
 
-        broken = device.faulty_qubits | {
-            q for q in qubits if max(self._readout[q], self._single[q]) >= DEAD
-        }
-        faulty = {frozenset(edge) for edge in device.faulty_edges}
         durations = []
-        for name in (name for name in TWO_QUBIT_GATES if name in target):
-            for pair, properties in target[name].items():
-                rate = error(target, name, pair)
-                if rate < DEAD and not broken & set(pair) and frozenset(pair) not in faulty:
-                    self._gate[pair] = self._gate[pair[::-1]] = rate
-                    self._graph.add_edge(pair[0], pair[1], None)
-                    durations.append(getattr(properties, "duration", None) or 0.0)
-                    self._seconds[pair] = self._seconds[pair[::-1]] = durations[-1]
-        self._healthy = [q for q in qubits if q not in broken]
+        for pair, name in device.couplings.items():
+            self._gate[pair] = self._gate[pair[::-1]] = error(target, name, pair)
+            self._graph.add_edge(*pair, None)
+            durations.append(getattr(target[name][pair], "duration", None) or 0.0)
+            self._seconds[pair] = self._seconds[pair[::-1]] = durations[-1]
+        self._healthy = [q for q in qubits if q not in device.dead_qubits]
         # One-qubit gates between the two-qubit ones make a layer about half as long again.
         self._layer_seconds = 1.5 * float(np.median(durations or [0.0]))
         self.gate_error = float(np.median(self._gate[np.isfinite(self._gate)].tolist() or [0.0]))
@@ -156,16 +149,10 @@ class Lattice:
         faults += _READOUT_WEIGHT * self._readout[measured].sum(axis=1)
         return faults + _NEW_QUBIT * (~np.isin(measured, list(calibrated))).sum(axis=1)
 
-    def further_faults(self, places: np.ndarray, load: Load, waiting_copies: float) -> np.ndarray:
-        """Return the faults from ZZ and from gates that are slower than usual, on each place.
-
-        Args:
-            places: The places.
-            load: The load.
-            waiting_copies: How many copies have to wait for a slow gate of one.
-        """
+    def further_faults(self, places: np.ndarray, load: Load) -> np.ndarray:
+        """Return the faults from ZZ and from gates that are slower than usual, on each place."""
         seconds, usual = load.layers * self._layer_seconds, self._layer_seconds / 1.5
-        decay = waiting_copies * self._decay[places].sum(axis=1)
+        decay = self._decay[places].sum(axis=1)
         faults = np.zeros(len(places))
         for a, b in {tuple(sorted(edge)) for edge in load.gates}:
             zz = self._zz[places[:, a], places[:, b]]

@@ -34,13 +34,11 @@ class Placer:
         device: Device,
         lattice: Lattice,
         copies: int | str,
-        *,
-        twirled: bool,
         calibrated: frozenset[int] = frozenset(),
     ) -> None:
         self.measured = set(calibrated)
         self._device, self._lattice, self._calibrated = device, lattice, calibrated
-        self._spreader = Spreader(device, lattice, copies, twirled)
+        self._spreader = Spreader(device, lattice, copies)
 
     def alone(self, circuit: QuantumCircuit, *, version: int) -> tuple[QuantumCircuit, Place]:
         """Route one circuit of CX and one-qubit gates, and find its one best place."""
@@ -50,7 +48,7 @@ class Placer:
             load = _load(routed)
             faults = self._lattice.faults(shape.places, load, self.measured)
             if version > 1:
-                faults += self._lattice.further_faults(shape.places, load, 1)
+                faults += self._lattice.further_faults(shape.places, load)
             options.append((faults.min(), routed, tuple(shape.places[faults.argmin()].tolist())))
         _, routed, place = min(options, key=lambda option: option[0])
         self.measured.update(place[wire] for wire in measured_wires(routed))

@@ -1,59 +1,46 @@
 """A scheduled stretch of native gates, and the faults to expect in it."""
 
 from collections import Counter
-from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from math import pi
-from typing import Any
 
 from qiskit import QuantumCircuit
 from qiskit.circuit import Parameter, ParameterExpression
-from qiskit.circuit.library import get_standard_gate_name_mapping
 from qiskit.transpiler import Target
 
-from qcg_hw.backends.program import Operations, Place
+from qcg_hw.backends.program import Op, Place, Segment, circuit_of
 from qcg_hw.backends.target import decay_rate, error
 from qcg_hw.circuits.digest import digest, printable
 
-Op = tuple[str, tuple[int, ...], tuple[Any, ...]]
-"""An instruction: its name, its wires, and its angles, ticks or classical bit."""
 
-SLACK = "slack"
-"""A delay that the Sampler's own barriers cause, so that it must not be sent as well."""
-
-
-@dataclass(frozen=True, eq=False)
-class TimedSegment:
+class TimedSegment(Segment):
     """Native gates and delays that fill the same time on every wire.
 
     Attributes:
-        ops: The instructions in order of time.
         ticks: How long it lasts.
         idle: For each wire, the ticks for which it idles with something to lose.
         overlaps: For each edge, the sum of the squared ticks for which ZZ acts unechoed.
     """
 
-    ops: Sequence[Op]
-    ticks: int
-    idle: Sequence[int]
-    overlaps: Mapping[tuple[int, int], float]
+    def __init__(
+        self,
+        ops: Sequence[Op],
+        ticks: int,
+        idle: Sequence[int],
+        overlaps: Mapping[tuple[int, int], float],
+    ) -> None:
+        self._ops, self.ticks, self.idle, self.overlaps = ops, ticks, idle, overlaps
+
+    @property
+    def ops(self) -> Sequence[Op]:
+        """The instructions in order of time."""
+        return self._ops
 
     @cached_property
     def played(self) -> QuantumCircuit:
         """The stretch as the device runs it."""
-        return self._circuit(leave_out=())
-
-    @cached_property
-    def sent(self) -> QuantumCircuit:
-        """The stretch as the Sampler gets it."""
-        has_slack = any(name == SLACK for name, _, _ in self.ops)
-        return self._circuit(leave_out=[SLACK]) if has_slack else self.played
-
-    @cached_property
-    def operations(self) -> Operations:
-        """How often each instruction occurs."""
-        return Counter(("delay" if name == SLACK else name, wires) for name, wires, _ in self.ops)
+        return circuit_of(self.ops, len(self.idle))
 
     @cached_property
     def pairs(self) -> Counter[tuple[int, ...]]:
@@ -90,17 +77,3 @@ class TimedSegment:
             pair = min(place[a], place[b]), max(place[a], place[b])
             total += (pi / 2 * zz.get(pair, 0.0) * dt) ** 2 * squares
         return total
-
-    def _circuit(self, leave_out: Collection[str]) -> QuantumCircuit:
-        bits = sum(name == "measure" for name, _, _ in self.ops)
-        circuit = QuantumCircuit(len(self.idle), bits)
-        for name, wires, values in self.ops:
-            if name in leave_out:
-                continue
-            if name == "measure":
-                circuit.measure(*wires, *values)
-            elif name in ("u1", "u2", "u3"):
-                circuit.append(get_standard_gate_name_mapping()[name].base_class(*values), wires)
-            else:
-                getattr(circuit, "delay" if name == SLACK else name)(*values, *wires)
-        return circuit

@@ -15,7 +15,7 @@ from qcg_hw.compilation.native import Style
 from qcg_hw.compilation.pieces import IDLE, Piece
 from qcg_hw.compilation.routing import Edges
 from qcg_hw.compilation.segments import TimedSegment
-from qcg_hw.compilation.timing import Folding, Handover, Tempo, schedule
+from qcg_hw.compilation.timing import Folding, Handover, schedule
 from qcg_hw.errors import InputError
 
 # A fold is rounded to a quarter, so that at most eight versions of a piece take turns.
@@ -46,16 +46,16 @@ class Site:
         self._segments: dict[tuple, tuple[TimedSegment, Handover, np.ndarray]] = {}
 
     def program(
-        self, name: str, pieces: Sequence[Piece], fold: float, suppression: Suppression | None
+        self, name: str, pieces: Sequence[Piece], fold: float, suppression: Suppression
     ) -> Program:
         """Make the program that plays the pieces one after another, with `fold` times the noise."""
         share = Fraction((fold - 1) / 2).limit_denominator(_FINEST_SHARE)
         # A walk has two alternating pieces, so each moves on to its next phase at every other step.
         foldings = [Folding(share, i // 2 % share.denominator) for i in range(len(pieces))]
-        tempo = self._tempo(suppression or Suppression())
+        decoupling = self._decoupling(suppression)
         parts, patches, ticks = {}, {}, 0
         for style, copies in self._styles.items():
-            segments, faults = self._play(pieces, foldings, style, tempo)
+            segments, faults = self._play(pieces, foldings, style, decoupling)
             pairs = set().union(*(segment.pairs for segment in set(segments)))
             ticks = max(ticks, sum(segment.ticks for segment in segments))
             for copy, own_faults in zip(copies, faults.tolist(), strict=True):
@@ -70,23 +70,27 @@ class Site:
             patches[0].measured,
             patches[0].edges,
             sum(segment.pairs.total() for segment in parts[0]),
-            ticks * tempo.decoupling.dt,
+            ticks * decoupling.dt,
             patches[0].faults,
             tuple(patches[copy] for copy in order),
         )
 
     def _play(
-        self, pieces: Sequence[Piece], foldings: Sequence[Folding], style: Style, tempo: Tempo
+        self,
+        pieces: Sequence[Piece],
+        foldings: Sequence[Folding],
+        style: Style,
+        decoupling: Decoupling,
     ) -> tuple[tuple[TimedSegment, ...], np.ndarray]:
         """Return the segments of a style, and the faults in them on each of its places."""
         handover, segments, faults = self._start, [], np.zeros(len(self._styles[style]))
         for piece, folding in zip(pieces, foldings, strict=True):
-            key = piece, handover, id(style), tempo.decoupling, folding
+            key = piece, handover, id(style), decoupling, folding
             if key not in self._segments:
-                segment, left = schedule(piece, handover, style, tempo, folding)
+                segment, left = schedule(piece, handover, style, decoupling, folding)
                 places = (self.places[copy] for copy in self._styles[style])
                 # Only twirling makes faults of ZZ. Without it the error is a rotation.
-                zz = {} if tempo.slots is None else self._device.zz
+                zz = self._device.zz if decoupling.twirled else {}
                 own = [segment.faults(self._target, zz, place) for place in places]
                 self._segments[key] = segment, self._known(left), np.array(own)
             segment, handover, more = self._segments[key]
@@ -99,21 +103,11 @@ class Site:
         runs = tuple(tuple(map(printable, run)) for run in handover.runs)
         return self._handovers.setdefault((runs, handover.fresh), handover)
 
-    def _tempo(self, suppression: Suppression) -> Tempo:
+    def _decoupling(self, suppression: Suppression) -> Decoupling:
         if suppression != Suppression() and not {"rz", "sx", "x"} <= set(self._target):
             raise InputError(
                 f"Twirling and decoupling need the gates rz, sx and x, which {self._device.name} "
                 "lacks. Use --twirls 0 --decoupling off, or a newer backend."
             )
         dt = self._target.dt or 0.0
-        decoupling = Decoupling(
-            suppression.decoupling if dt else "off", bool(suppression.twirls), dt
-        )
-        if not suppression.twirls:
-            return Tempo(self.edges, decoupling)
-        slots: dict[tuple[int, ...], int] = {}
-        for style in self._styles:
-            for _, (_, wires, ticks) in style.entanglers:
-                slots[wires] = slots[wires[::-1]] = max(slots.get(wires, 0), ticks)
-        dressing = 2 * max(ticks["sx"] for style in self._styles for ticks in style.ticks)
-        return Tempo(self.edges, decoupling, slots, dressing)
+        return Decoupling(suppression.decoupling if dt else "off", bool(suppression.twirls), dt)

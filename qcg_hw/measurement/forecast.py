@@ -12,14 +12,14 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from qcg_hw.backends.device import JOB_OVERHEAD_SECONDS
-from qcg_hw.backends.jobs import MAX_EXECUTIONS
+from qcg_hw.backends.jobs import MAX_EXECUTIONS, Weight, share_out
 from qcg_hw.backends.labels import Meaning
 from qcg_hw.compilation.compiler import Compiler
 from qcg_hw.measurement import references
 from qcg_hw.measurement.budget import Budget
 from qcg_hw.measurement.experiment import Experiment
 from qcg_hw.measurement.ledger import Variant
-from qcg_hw.measurement.predictions import Predictions
+from qcg_hw.measurement.predictions import Order, Predictions
 from qcg_hw.measurement.programs import Programs, Size, estimated_size
 from qcg_hw.measurement.trial import CANDIDATES
 from qcg_hw.mitigation.gates import NoiseFit
@@ -28,6 +28,12 @@ from qcg_hw.mitigation.readout import shot_variance
 
 Truth = Callable[[Experiment], tuple[np.ndarray | float, np.ndarray | float]]
 """Gives each result's noiseless value, and the probability of the outcomes that it is made of."""
+
+# A twirl has two angles before each end of a CZ gate.
+_ANGLES_PER_GATE = 4
+# Patterns of signs share a circuit where their loadings have the same gates. Of four, about this
+# many differ.
+_CIRCUITS_OF_PATTERNS = 1.5
 
 
 @dataclass
@@ -51,6 +57,10 @@ class Forecast(Predictions):
         truth: The noiseless results.
         rng: Draws the errors.
         trial: Whether a run would let a trial choose the decoupling.
+
+    Attributes:
+        weights: What it would take to send each call.
+        all_gates: The two-qubit gates of all circuits that would run, over all copies.
     """
 
     def __init__(
@@ -65,6 +75,8 @@ class Forecast(Predictions):
     ) -> None:
         super().__init__(compiler, budget, mitigation, trial)
         self.notices: list[str] = []
+        self.weights: list[Weight] = []
+        self.all_gates = 0
         self._programs, self._truth, self._rng = Programs(compiler), truth, rng
         self._draws: dict[Meaning, _Draws] = {}
         self._sizes: dict[Meaning, Size] = {}
@@ -79,6 +91,7 @@ class Forecast(Predictions):
             [spent] = self.within_caps([len(CANDIDATES) * trial.shots], [size.seconds])
             self.count_run("trial", spent, size.gates, size.patches)
             self._bill(spent)
+            self.weights.append(Weight(len(CANDIDATES) * size.gates * len(size.patches)))
         orders = self.orders(wanted)
         sizes = [self.size(order.experiment) for order in orders]
         calibration = 2 * self.calibration_shots(wanted, sum(wanted.values()))
@@ -93,6 +106,8 @@ class Forecast(Predictions):
         if calibration:
             self.count_run("calibration", shots[-1], 0, ())
         self._bill(sum(shots))
+        if self.noisy:
+            self._weigh(orders, sizes, shots)
 
     def read(self, experiments: Sequence[Experiment]) -> list[Reading]:
         """Return readings like those that a run would have."""
@@ -130,6 +145,21 @@ class Forecast(Predictions):
         if not (self.noisy and self.mitigation.calibrates):
             return 0
         return references.calibration_shots(shots, needed="calibration" not in self.budget.by_kind)
+
+    def _weigh(self, orders: Sequence[Order], sizes: Sequence[Size], shots: Sequence[int]) -> None:
+        """Estimate what it takes to send a call. Its last shots may be those of calibration."""
+        twirled = self._programs.compiler.suppression.twirls
+        _, twirls, rows = share_out(shots, twirled or 1)
+        gates = np.array(
+            [order.fold * size.gates for order, size in zip(orders, sizes, strict=True)]
+        )
+        wide = gates * [len(size.patches) for size in sizes]
+        patterns = Counter((order.experiment, order.fold) for order in orders)
+        alike = np.array([patterns[order.experiment, order.fold] for order in orders])
+        sent = wide @ np.minimum(_CIRCUITS_OF_PATTERNS / alike, 1) if twirled else wide.sum()
+        angles = bool(twirled) * _ANGLES_PER_GATE * twirls * (rows[: len(gates)] @ gates)
+        self.weights.append(Weight(float(sent), float(angles), float(twirls * rows.sum())))
+        self.all_gates += int(wide.sum())
 
     def _bill(self, shots: int) -> None:
         """Bill a call whose shots are like those that `within_caps` saw last."""

@@ -224,7 +224,7 @@ class BackendMeasurements(Predictions):
     def _choose_decoupling(self, round: int) -> None:
         suppression, ledger = self._programs.compiler.suppression, self._ledger
         readings = {m.detail: pooled(ledger.series(m)) for m in ledger.family(("trial", round))}
-        usual = suppression.decoupling if suppression else "off"
+        usual = suppression.decoupling
         if (best := winner(readings, usual)) != usual:
             self._programs.decoupling = best
             self._notices.append(

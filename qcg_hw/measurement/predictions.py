@@ -9,7 +9,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from qcg_hw.backends.labels import Patch
-from qcg_hw.backends.suppression import Suppression
 from qcg_hw.backends.target import error
 from qcg_hw.compilation.compiler import Compiler
 from qcg_hw.measurement import references
@@ -49,7 +48,7 @@ class Predictions(ABC):
     """
 
     def __init__(self, compiler: Compiler, budget: Budget, mitigation: str, trial: bool) -> None:
-        device, suppression = compiler.device, compiler.suppression or Suppression()
+        device, suppression = compiler.device, compiler.suppression
         self.usual = UsualNoise.of(device, suppression)
         self._may_try = trial and device.target is not None and suppression.decoupling != "off"
         self.device, self.budget, self.mitigation = device, budget, MITIGATIONS[mitigation]

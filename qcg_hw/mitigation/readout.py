@@ -1,17 +1,18 @@
-"""Readout mitigation by M3's assignment matrix, with the error bars that M3 does not give."""
+"""Undoes readout errors with the matrix that mthree builds, and adds error bars to the results."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
+from mthree import M3Mitigation
 from qiskit import QuantumCircuit
 
 from qcg_hw.backends.executor import Counts, counts_by_copy
 from qcg_hw.backends.labels import Signal
 from qcg_hw.backends.readout_errors import QubitReadout
 
-# On the observed outcomes alone M3 is biased at low counts. Up to here all outcomes are taken,
-# and then its matrix is a tensor product, which is inverted qubit by qubit.
+# On the observed outcomes alone M3 is biased at low counts, so up to here all outcomes are taken.
 _ALL_OUTCOMES_BITS = 10
 # Inverting M3's matrix on more outcomes than this takes seconds.
 _MOST_OUTCOMES = 2048
@@ -105,14 +106,8 @@ def sample(
         calibration: The readout errors of at least those qubits; None if there are none.
     """
     bits = len(places[0])
-    if bits <= _ALL_OUTCOMES_BITS:
-        frequencies = np.zeros((len(places), 2**bits))
-        frequencies.flat[list(counts)] = list(counts.values())
-        frequencies /= frequencies.sum(axis=1, keepdims=True)
-        seen = frequencies[:, signal.outcomes]
-    else:
-        parts = counts_by_copy(counts, bits, len(places))
-        seen = np.array([_look_up(part, signal.outcomes) / sum(part.values()) for part in parts])
+    parts = counts_by_copy(counts, bits, len(places))
+    seen = np.array([_look_up(part, signal.outcomes) / sum(part.values()) for part in parts])
     raw = seen @ signal.signs
     raw_variance = shot_variance(raw, seen @ signal.signs**2, shots)
     if calibration is None:
@@ -122,13 +117,8 @@ def sample(
     readouts = [[calibration[qubit] for qubit in qubits] for qubits in places]
     rates = np.array([[readout.rates for readout in row] for row in readouts])
     sources = _sources(signal.outcomes, bits)
-    if bits <= _ALL_OUTCOMES_BITS:
-        value, square, moved = _correct_all_outcomes(signal, frequencies, rates, sources)
-    else:
-        copies = (
-            _correct_with_m3(signal, *copy, sources) for copy in zip(parts, rates, strict=True)
-        )
-        value, square, moved = map(np.array, zip(*copies, strict=True))
+    copies = (_correct(signal, *copy, sources) for copy in zip(parts, rates, strict=True))
+    value, square, moved = map(np.array, zip(*copies, strict=True))
 
     # A higher error rate moves corrected probability to the prepared value from the other one.
     behind = np.array([[[readout.shots] for readout in row] for row in readouts])
@@ -154,50 +144,38 @@ def _sources(outcomes: np.ndarray, bits: int) -> np.ndarray:
     return np.array([outcomes & ~(1 << b) | v << b for b in range(bits) for v in (0, 1)])
 
 
-def _assignment(rates: np.ndarray) -> np.ndarray:
-    """The 2×2 matrices [measured, prepared] of pairs of error rates."""
-    return np.stack(
-        [1 - rates[..., 0], rates[..., 1], rates[..., 0], 1 - rates[..., 1]], -1
-    ).reshape(*rates.shape[:-1], 2, 2)
-
-
-def _correct_all_outcomes(
-    signal: Signal, frequencies: np.ndarray, rates: np.ndarray, sources: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Return each copy's results, the mean squares of their scores, and corrected `sources`."""
-    copies, bits, _ = rates.shape
-    inverses = np.linalg.inv(_assignment(rates))
-    corrected = frequencies
-    # What one shot with each outcome adds to each result.
-    scores = np.zeros((1, len(signal.outcomes), 2**bits))
-    np.add.at(scores[0], (np.arange(len(signal.outcomes))[:, None], signal.outcomes), signal.signs)
-    for bit in range(bits):
-        inverse = inverses[:, bit, None]
-        corrected = inverse @ corrected.reshape(copies, -1, 2, 2**bit)
-        # With the other bits in one long axis, this is a few large products and not many tiny ones.
-        scores = scores.reshape(len(scores), -1, 2).swapaxes(1, 2)
-        scores = inverses[:, bit].swapaxes(1, 2) @ scores
-    scores = scores.reshape(copies, 2**bits, -1)
-    value, square = ((frequencies[:, None] @ power)[:, 0] for power in (scores, scores**2))
-    return value, square, corrected.reshape(copies, -1)[:, sources]
-
-
-def _correct_with_m3(
+def _correct(
     signal: Signal, counts: Counts, rates: np.ndarray, sources: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Do the same for one copy of a wide circuit, on the outcomes that were seen most."""
-    from mthree import M3Mitigation  # Slow to import, and only wide circuits need it.
+    """Return one copy's results, the mean squares of their scores, and corrected `sources`.
 
-    frequent = sorted(counts, key=counts.__getitem__, reverse=True)[:_MOST_OUTCOMES]
-    space = sorted({*frequent, *signal.outcomes.ravel().tolist()})
+    An outcome's score is what one shot with that outcome adds to a result.
+    """
+    pairs = tuple(map(tuple, rates.tolist()))
+    if len(rates) <= _ALL_OUTCOMES_BITS:
+        space, inverse = np.arange(2 ** len(rates)), _inverse_on_all(pairs)
+    else:
+        frequent = sorted(counts, key=counts.__getitem__, reverse=True)[:_MOST_OUTCOMES]
+        space = np.array(sorted({*frequent, *signal.outcomes.ravel().tolist()}))
+        inverse = _inverse(pairs, space.tolist())
+    frequencies = _look_up(counts, space) / sum(counts.values())
+    scores = signal.signs @ inverse[np.searchsorted(space, signal.outcomes)]
+    position = np.searchsorted(space, sources).clip(max=len(space) - 1)
+    corrected = (inverse @ frequencies)[position] * (space[position] == sources)
+    return scores @ frequencies, scores**2 @ frequencies, corrected
+
+
+@lru_cache(maxsize=64)
+def _inverse_on_all(rates: tuple[tuple[float, float], ...]) -> np.ndarray:
+    """All circuits of a job that measure the same qubits share this."""
+    return _inverse(rates, range(2 ** len(rates)))
+
+
+def _inverse(rates: Sequence[tuple[float, float]], outcomes: Sequence[int]) -> np.ndarray:
+    """Invert M3's matrix on some outcomes. Variances need all of it, and not only M3's solve."""
     mitigator = M3Mitigation()
-    mitigator.cals_from_matrices(list(_assignment(rates).astype(np.float32)))
-    labels = {format(outcome, f"0{len(rates)}b"): 1 for outcome in space}
+    mitigator.cals_from_matrices([np.array([[1 - a, b], [a, 1 - b]], "f4") for a, b in rates])
+    labels = {format(outcome, f"0{len(rates)}b"): 1 for outcome in outcomes}
     matrix, ordered = mitigator.reduced_cal_matrix(labels, list(range(len(rates))))
     order = np.argsort([int(label, 2) for label in ordered])
-    # Variances need the inverse, and not only M3's one solve.
-    inverse = np.linalg.inv(np.asarray(matrix, dtype=float)[np.ix_(order, order)])
-    frequencies = _look_up(counts, np.array(space)) / sum(counts.values())
-    scores = signal.signs @ inverse[np.searchsorted(space, signal.outcomes)]
-    corrected = dict(zip(space, inverse @ frequencies, strict=True))
-    return scores @ frequencies, scores**2 @ frequencies, _look_up(corrected, sources)
+    return np.linalg.inv(np.asarray(matrix, dtype=float)[np.ix_(order, order)])

@@ -50,7 +50,7 @@ class RitzValues:
         iterations: The iterations that were measured.
         shots: All shots, of every purpose.
         backend: The backend's name.
-        simulated: Whether the counts came from a simulator.
+        simulated: Whether the counts came from a simulator; None for an unknown backend object.
         method: `swap` or `moments`.
         encoding: The block encoding that was used.
         factorised: Whether building the circuits took a classical factorisation of A.
@@ -65,7 +65,7 @@ class RitzValues:
     iterations: int
     shots: int
     backend: str
-    simulated: bool
+    simulated: bool | None
     method: str
     encoding: str
     factorised: bool
@@ -149,7 +149,7 @@ def lanczos(
         iterations=iterations,
         shots=measurements.budget.shots,
         backend=device.name,
-        simulated=device.simulated,
+        simulated=device.is_simulation,
         method=prepared.method,
         encoding=system.encoding.name,
         factorised=system.encoding.factorised,

@@ -37,7 +37,7 @@ def canvas(
     figure.supxlabel(
         textwrap.fill(summary.origin(solution), _LETTERS_PER_LINE),
         fontsize="small",
-        color=RED if solution.simulated else GREY,
+        color=GREY if solution.simulated is False else RED,
         parse_math=False,
         usetex=False,
     )

@@ -109,7 +109,7 @@ def _checked(path: Path) -> Path:
 
 
 def _page(solution: Solution, directory: RunDirectory | None) -> str:
-    title = f"{solution.problem}, on {solution.backend}" + " (simulated)" * solution.simulated
+    title = f"{solution.problem}, on {solution.backend}" + " (simulated)" * bool(solution.simulated)
     body = "\n".join(_body(solution, directory))
     return (
         '<!DOCTYPE html>\n<html lang="en">\n<head>\n<meta charset="utf-8">\n'
@@ -122,7 +122,8 @@ def _page(solution: Solution, directory: RunDirectory | None) -> str:
 
 def _body(solution: Solution, directory: RunDirectory | None) -> Iterator[str]:
     s = solution
-    yield f'<p class="origin{" simulated" * s.simulated}">{escape(summary.origin(s))}</p>'
+    classes = "origin" if s.simulated is False else "origin simulated"
+    yield f'<p class="{classes}">{escape(summary.origin(s))}</p>'
     yield "<h1>Quantum conjugate gradient solution of A&nbsp;x&nbsp;=&nbsp;b</h1>"
     yield f'<p class="headline">{escape(summary.headline(s))}</p>'
     if warning := summary.warning(s):
@@ -172,7 +173,7 @@ def _settings(solution: Solution, directory: RunDirectory | None) -> list[tuple[
     # The account and the instance stay out, since reports are passed around.
     access = settings.access
     suppression = access.suppression(
-        simulated=solution.simulated and not is_rough(solution.backend)
+        simulated=solution.simulated is not False and not is_rough(solution.backend)
     )
     # The default sequence depends on the version and on a trial, so it is not named.
     by_default = "off" if suppression.decoupling == "off" else "on"
@@ -184,7 +185,7 @@ def _settings(solution: Solution, directory: RunDirectory | None) -> list[tuple[
         "Seconds between shots": access.rep_delay,
         "Pauli twirls": solution.layout.qubits and str(suppression.twirls),
         "Decoupling": solution.layout.qubits and (access.decoupling or by_default),
-        "Execution mode": None if solution.simulated else access.mode,
+        "Execution mode": access.mode if solution.simulated is False else None,
         "Started": directory.created,
         "Run id": directory.run_id,
     }
@@ -205,6 +206,8 @@ def _jobs(solution: Solution, directory: RunDirectory | None) -> str:
     ]
     if rows:
         return summary.html_rows((["Job id", "State", "QPU seconds"], rows), left=2)
+    if solution.simulated is None:
+        return "<p>The backend object ran the jobs, and gave no ids.</p>"
     if solution.simulated or not solution.jobs:
         return "<p>No job was sent to a quantum computer.</p>"
     return "<p>The job ids are in the run directory, which was not found.</p>"

@@ -79,7 +79,7 @@ def _plan_of(
         iterations=0,
         history=(),
         backend=device.name,
-        simulated=device.simulated,
+        simulated=device.is_simulation,
         method=prepared.method,
         encoding=system.option.name,
         interval=system.encoding.interval if compiles else system.option.interval,
@@ -109,6 +109,9 @@ def _with_rehearsals(plan: Plan, expectation: Expectation) -> Plan:
     forecast, first = rehearsal.forecast, rehearsal.results[0]
     assert first.search is not None
     history = tuple(entry for result in rehearsal.results for entry in result.history())
+    weights = forecast.weights
+    room = 0.0 if forecast.device.simulated else sum(w.sub_job_seconds for w in weights)
+    room = min(room, max(forecast.budget.max_seconds - forecast.budget.seconds, 0))
     return replace(
         plan,
         shots=forecast.budget.shots,
@@ -117,7 +120,10 @@ def _with_rehearsals(plan: Plan, expectation: Expectation) -> Plan:
         shots_for_target=forecast.budget.shots * _growth_to_target(rehearsal),
         paper_shots=paper_shots(first.iterates(), first.paper_residual),
         jobs=forecast.budget.jobs,
-        qpu_seconds=float(forecast.budget.seconds),
+        qpu_seconds=float(forecast.budget.seconds + room),
+        sub_job_seconds=float(room),
+        upload_bytes=round(sum(weight.bytes for weight in weights)),
+        upload_seconds=float(sum(weight.cpu_seconds for weight in weights)),
         max_two_qubit_gates=forecast.max_two_qubit_gates,
         signal=math.exp(-max(map(forecast.decay, first.search.experiments()))),
         expected_error=min(expectation.error, 1.0),

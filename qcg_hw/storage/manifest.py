@@ -14,7 +14,7 @@ from qcg_hw.storage.folders import MANIFEST
 from qcg_hw.storage.sealed_files import seal, unseal
 
 FORMAT = "qcg-hw-run"
-VERSION = 2
+VERSION = 3
 
 _LIBRARIES = "qcg-hw qiskit qiskit-aer qiskit-ibm-runtime mthree pyqsp numpy scipy"
 

@@ -58,8 +58,9 @@ class RunDirectory:
         self.notices: list[str] = []
         self._checksums: dict[str, str] = content["files"]
         self._lock = lock
-        self._original = Copies(path)
-        self._current = Copies(path if self.version == VERSION else path / f"v{VERSION}")
+        later = (path / f"v{version}" for version in range(self.version + 1, VERSION + 1))
+        self._layers = [Copies(folder) for folder in (path, *later)]
+        self._current = self._layers[-1]
 
     @classmethod
     def create(
@@ -187,10 +188,12 @@ class RunDirectory:
         return []
 
     def _names(self, folder: str) -> set[str]:
-        return self._original.names(folder) | self._current.names(folder)
+        return set().union(*(layer.names(folder) for layer in self._layers))
 
     def _holder(self, name: str) -> Copies:
-        return self._current if name != MANIFEST and self._current.has(name) else self._original
+        """Return the files of the latest version that has written this one."""
+        newer = (layer for layer in self._layers[::-1] if name != MANIFEST and layer.has(name))
+        return next(newer, self._layers[0])
 
     def _verified(self, name: str, content: bytes) -> bytes:
         if checksum(content) != self._checksums.get(name):

@@ -55,6 +55,7 @@ _TABLES = {
     "matrices": "A, Encoding, Error, `error`, Converged, Refinements, Shots, CPU s",
     "refinement": "Backend, Options, Error, `error`, Converged, Copies, Refinements, Shots, QPU s",
     "mitigation": "b, Options, Shots, Error, `error`, Covered",
+    "simulators": "Options, Error, `error`, QPU s, CPU s",
     "scaling": "A, Iterations, Error, `error`, CPU s",
 }
 
@@ -261,7 +262,7 @@ def _matrix(name: str) -> str:
 
 def _options(options: dict[str, Any]) -> str:
     said = {key: value for key, value in options.items() if key not in _UNSAID}
-    words = ["one round"] * ("method" in options and "refine" not in options)
+    words = ["one round"] * (options.get("method") == "moments" and "refine" not in options)
     words += [f"`--{key} {value}`" for key, value in said.items() if value != UNREACHABLE]
     return ", ".join(words) or "none"
 

@@ -96,6 +96,10 @@ SECTIONS: dict[str, list[Case]] = {
         for rhs in ("point", "random")
         for shots in (10**4, 10**5, 10**6)
     ],
+    "simulators": [
+        Case("poisson:4", "point", options={"method": "swap", "simulator": simulator})
+        for simulator in ("fused", "aer")
+    ],
     "scaling": [
         Case(f"poisson:{size}", "point", "ideal", ONE_ROUND | {"max_shots": 10**7}, 1)
         for size in (16, 32, 64)

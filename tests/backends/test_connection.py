@@ -8,8 +8,8 @@ from qiskit_ibm_runtime.fake_provider import FakeCasablancaV2
 
 from qcg_hw.backends.connection import BackendOptions
 from qcg_hw.backends.fakes import fake_backend, fake_specs, nearest_fake
-from qcg_hw.backends.sampler import Suppression
 from qcg_hw.backends.specs import Specs
+from qcg_hw.backends.suppression import Suppression
 from qcg_hw.errors import InputError, OutOfTimeError
 from qcg_hw.storage.run_directory import RunDirectory
 from tests.backends.runs import Run
@@ -59,7 +59,8 @@ def test_a_bad_backend_is_bad_input_even_with_fallback(backend, message):
 
 
 @pytest.mark.parametrize(
-    ("backend", "twirls"), [("exact", 0), ("ideal", 0), ("fake_casablanca", 0), ("fake_lagos", 2)]
+    ("backend", "twirls"),
+    [("exact", 0), ("ideal", 0), ("fake_casablanca", 0), ("fake_casablanca", 2)],
 )
 def test_a_resumed_simulation_draws_the_same_shots(backend, twirls):
     whole = Run(backend, "whole", calls=3, twirls=twirls).start()

@@ -6,7 +6,9 @@ import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.quantum_info import Statevector
 
+from qcg_hw.backends import jobs
 from qcg_hw.backends.fakes import fake_device
+from qcg_hw.backends.local.simulator import run_locally
 from qcg_hw.circuits.encodings.poisson import poisson_encoding
 from qcg_hw.circuits.states import State
 
@@ -53,3 +55,16 @@ def poisson(qubits):
     """An encoding and a pair for it."""
     encoding = poisson_encoding(qubits)
     return encoding, random_pair(encoding)
+
+
+def as_sent(tasks, twirls):
+    """Return the bound circuits that reach a backend through the Sampler."""
+    circuits = []
+
+    def record(circuit, shots, rng):
+        circuits.append(circuit)
+        return ["0x0"] * shots
+
+    for job in jobs.pack(tasks, twirls=twirls or 1):
+        run_locally(record, job, tasks, np.random.default_rng(0))
+    return circuits

@@ -15,7 +15,7 @@ from qcg_hw.backends.device import Device
 from qcg_hw.backends.executor import Task
 from qcg_hw.backends.fakes import fake_backend
 from qcg_hw.backends.local.backend import Local
-from qcg_hw.backends.sampler import Suppression
+from qcg_hw.backends.suppression import Suppression
 from qcg_hw.circuits import qet, walk
 from qcg_hw.circuits.encodings.dense import contraction, dense_encoding, diagonal_encoding
 from qcg_hw.circuits.encodings.encoding import flagged

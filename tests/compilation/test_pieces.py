@@ -71,7 +71,7 @@ def test_staggered_pulses_cancel_detuning_and_zz_and_aligned_ones_leave_zz(twirl
 
     def left(sequence):
         pauses = [Pause(wire, 0, ticks) for wire in range(3)]
-        Decoupling(sequence, twirled, target.dt).fill(pauses, edges, style)
+        Decoupling(sequence, twirled, target.dt).fill(pauses, style)
         # Against a neighbour that is never pulsed, ZZ acts as a detuning does.
         detuning = max(unechoed(pause, Pause(9, 0, ticks)) for pause in pauses)
         return detuning / ticks, max(unechoed(pauses[a], pauses[b]) for a, b in edges) / ticks

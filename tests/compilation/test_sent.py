@@ -1,31 +1,18 @@
-"""The schedule against the circuits that the real client makes of a program."""
+"""The schedule and the twirls, against the circuits that come out of the Sampler."""
 
 from collections import Counter
 
 import numpy as np
 import pytest
 
+from qcg_hw.backends import jobs
 from qcg_hw.backends.executor import Task
-from qcg_hw.backends.local.simulator import Simulator
-from qcg_hw.backends.sampler import LocalExecutor
 from qcg_hw.backends.suppression import Suppression
 from qcg_hw.circuits import qet, walk
 from qcg_hw.circuits.states import State
 from qcg_hw.compilation.compiler import Compiler
-from tests.compilation.checks import device, played, poisson, probabilities
+from tests.compilation.checks import as_sent, device, played, poisson, probabilities, random_pair
 from tests.systems import rhs
-
-
-def drawn_by_the_client(task, on, suppression):
-    """Return the bound circuits that reach the backend."""
-    circuits = []
-
-    def draw(circuit, shots, rng):
-        circuits.append(circuit)
-        return ["0x0"] * shots
-
-    LocalExecutor(Simulator(draw, on.target), on, suppression).run([task])
-    return circuits
 
 
 def timetable(circuit, target, qubits):
@@ -57,7 +44,7 @@ def test_the_device_gets_what_was_scheduled(name, suppression, fold):
     on, (encoding, pair) = device(name), poisson(2)
     compiler = Compiler(on, 2, suppression)
     program = compiler.program(compiler.amplitudes(encoding, pair, 3), fold)
-    circuits = drawn_by_the_client(Task(program, (), 2), on, suppression)
+    circuits = as_sent([Task(program, (), 2)], suppression.twirls)
     assert len(circuits) == max(suppression.twirls, 1)
     assert circuits[0] != circuits[-1] or not suppression.twirls
 
@@ -83,7 +70,7 @@ def test_free_angles_survive_twirling_and_copies():
     compiler = Compiler(on, 2, suppression)
     program = compiler.program(compiler.compile(logical))
     values = tuple(angles[parameter.index] for parameter in program.parameters)
-    (circuit,) = drawn_by_the_client(Task(program, values, 1), on, suppression)
+    (circuit,) = as_sent([Task(program, values, 1)], suppression.twirls)
 
     truth, bits = probabilities(logical.assign_parameters(angles)), len(program.measured)
     np.testing.assert_allclose(probabilities(circuit, range(bits, 2 * bits)), truth, atol=1e-4)
@@ -91,3 +78,21 @@ def test_free_angles_survive_twirling_and_copies():
     np.testing.assert_allclose(probabilities(bound), truth, atol=1e-9)
     own = timetable(bound, on.target, program.places[0])
     assert own <= timetable(circuit, on.target, range(on.target.num_qubits))
+
+
+@pytest.mark.parametrize("name", ["fake_boston", "fake_brisbane", "fake_kolkata"])
+def test_circuits_that_differ_only_in_angles_share_a_template_and_keep_their_results(name):
+    (encoding, _), compiler = poisson(2), Compiler(device(name), 3, Suppression(4, "XY4"))
+    cases = [(random_pair(encoding), 2, imaginary) for imaginary in (False, True)]
+    cases.insert(1, (cases[0][0], 3, False))
+    compiled = [compiler.amplitudes(encoding, b, k, imaginary=part) for b, k, part in cases]
+    tasks = [Task(compiler.program(one), (), 512) for one in compiled]
+    [job] = jobs.pack(tasks, twirls=4)
+    assert job.pubs == [((0, 1), (2, 1)), ((1, 1),)]
+    circuits, bits = iter(as_sent(tasks, 4)), len(tasks[0].program.measured)
+    for index, _ in job.rows:
+        b, k, part = cases[index]
+        truth = probabilities(walk.interference_circuit(encoding, b, k, imaginary=part))
+        for twirl in range(4):
+            own = range(twirl % 3 * bits, (twirl % 3 + 1) * bits)
+            np.testing.assert_allclose(probabilities(next(circuits), own), truth, atol=1e-4)

@@ -31,7 +31,8 @@ class Cloud:
         queue_polls: How many polls find a job queued before it runs; 0 runs it on submission.
             Jobs run in order, so a forgotten one runs, and is billed, before any later one.
         fates: What befalls the next jobs to run: `failed` (half-way), `cancelled`, `over_time`,
-            `invalid` or `done`.
+            `invalid`, `too_large`, `expired` (with its batch or session) or `done`.
+        largest_upload: The most bytes that a submission may have.
         billing: The rules of the bills.
         usage_pending: Whether bills are still being added up.
         jobs: Every `Job`, in order of submission.
@@ -47,6 +48,7 @@ class Cloud:
         self.quota = None
         self.queue_polls = 1
         self.fates = []
+        self.largest_upload = 300_000_000
         self.usage_pending = False
         self.billing = Billing()
         self.jobs = []
@@ -95,6 +97,10 @@ class Cloud:
             job.reason = {"reason": "Internal error on the device", "reason_code": 9999}
         elif fate == "invalid":
             job.status, job.reason = "Failed", _INVALID
+        elif fate == "too_large":
+            job.status, job.reason = "Failed", {"reason": "Too large", "reason_code": 6073}
+        elif fate == "expired":
+            job.status, self._session(job.session).accepting_jobs = "Cancelled", False
         elif fate == "cancelled":
             job.status = "Cancelled"
         else:
@@ -171,7 +177,11 @@ class Cloud:
         return {**usage, "usage_limit_reached": self._exhausted()}
 
     def _submit(self, request):
+        size = int(request.headers["Content-Length"])
+        if size > self.largest_upload:
+            raise Refusal(413, "Request Entity Too Large")
         job = self.accept(request.body, self._instance(request))
+        job.bytes = size
         return {"id": job.id, "backend": job.device}
 
     def accept(self, body, instance):

@@ -29,7 +29,7 @@ class Machine:
     """A device. Tests may change any field, and edit `properties` to recalibrate it.
 
     Jobs run under the noise of the fake, or of a rough device such as `rough_kolkata`, whatever is
-    published. Each twirl and decoupling pulse is simulated as the client wrote it.
+    published. Each twirl and decoupling pulse is simulated as it was sent.
     """
 
     name: str
@@ -117,6 +117,7 @@ class Payload:
     def _run_item(self, item, simulator, rng):
         circuit, shape = item.circuit, tuple(item.shape)
         if hasattr(item, "samplex"):
+            # Earlier releases had the client twirl, and their jobs may still be in the queue.
             item.samplex.finalize()
             data = broadcast_sample(item.samplex, item.samplex_arguments, shape, rng)
             values = data.pop("parameter_values")

@@ -38,6 +38,7 @@ class Job:
     seconds: float = 0.0
     shots: int = 0
     polls: int = 0
+    bytes: int = 0
     result: str = field(default="", repr=False)
 
     def describe(self):

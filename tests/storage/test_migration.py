@@ -79,7 +79,7 @@ def test_every_count_of_one_round_is_identified(name, kinds):
     assert notices == []
     assert_labels_are_true(prepared, calls, kinds | {"echo"})
     assert contents(folder).items() >= before.items()
-    assert json.loads((folder / "v2" / "run.json").read_text())["version"] == 2
+    assert json.loads((folder / "v3" / "run.json").read_text())["version"] == 3
 
 
 def test_later_rounds_are_kept_and_not_labelled():
@@ -134,7 +134,7 @@ def test_nothing_is_given_up_while_ibm_cannot_be_asked(monkeypatch):
     folder = copy_of("queued")
     with pytest.raises(BackendError, match="No IBM Quantum account"):
         migrate(folder)
-    assert not (folder / "v2").exists()
+    assert not (folder / "v3").exists()
 
 
 def test_the_polynomials_of_cg_are_recovered_from_the_angles_of_its_swap_tests():

@@ -181,3 +181,11 @@ def test_a_stored_unfinished_run_of_format_2_goes_on_in_its_round(change_the_sol
     begun = max(label.meaning.round for label in old[-1].labels)
     new = [label.meaning for call in calls(folder)[len(old) :] for label in call.labels]
     assert min(meaning.round for meaning in new) >= begun >= 1
+
+
+def test_what_an_earlier_release_added_to_a_run_is_still_read():
+    folder = copy_of("moments")
+    first = qcg_hw.resume(folder)
+    (folder / "v3").rename(folder / "v2")
+    assert qcg_hw.resume(folder).to_dict() == first.to_dict()
+    assert not (folder / "v3").exists()

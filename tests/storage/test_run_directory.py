@@ -45,7 +45,7 @@ def test_everything_reads_back(folder):
         assert directory.read_record("calibration") is None
         assert directory.versions["qiskit"].startswith("2.")
     manifest = json.loads((folder / "run.json").read_text())
-    assert (manifest["format"], manifest["version"]) == ("qcg-hw-run", 2)
+    assert (manifest["format"], manifest["version"]) == ("qcg-hw-run", 3)
 
 
 def facts(target):
@@ -167,7 +167,7 @@ def test_stray_files_are_passed_over(folder):
     ("old", "new", "message"),
     [
         ('"seed":3', '"seed":4', "does not match its checksum"),
-        ('"version":2', '"version":3', "version 3.*Upgrade"),
+        ('"version":3', '"version":4', "version 4.*Upgrade"),
         ("qcg-hw-run", "other", "another program's"),
     ],
 )

@@ -44,7 +44,7 @@ def share_by_shots(call: Call, shots_left: float) -> float:
         OutOfTimeError: If too little is left.
     """
     placed = sum(order.job_of(order.live).executions for order in call.orders if order.live)
-    wanted = sum(order.job.executions for order in call.orders if not order.live)
+    wanted = sum(order.job.executions for order in call.orders if order.unsent)
     lost = sum(attempt.lost_shots for attempt in call.attempts)
     left = max(shots_left - placed - lost, 0)
     share = _share(wanted, left, lost)

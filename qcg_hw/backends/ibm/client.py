@@ -25,7 +25,13 @@ ANSWER_SECONDS = 300.0
 
 _CREDENTIAL = re.compile(r"(Bearer |apikey[ =])[\w.~+/=-]{16,}|eyJ[\w-]+\.[\w-]+\.[\w-]*")
 
+_TOO_LARGE = "IBM finds it too large (HTTP 413)"
+
 T = TypeVar("T")
+
+
+class TooLargeError(BackendError):
+    """IBM has refused a request for its size."""
 
 
 class RetryingClient:
@@ -88,7 +94,8 @@ class RetryingClient:
             pause = next(waits, None) if passing else None
             if pause is None:
                 tries = f" in {len(pauses) + 1} tries" if passing and pauses else ""
-                raise BackendError(f"Could not {purpose}{tries}: {cause}.")
+                kind = TooLargeError if cause == _TOO_LARGE else BackendError
+                raise kind(f"Could not {purpose}{tries}: {cause}.")
             self.tell(f"Could not {purpose}: {cause}. Retrying in {pause:g} s.")
             self.clock.sleep(pause)
 
@@ -143,6 +150,8 @@ def _diagnose(error: BaseException, redact: Callable[[str], str]) -> tuple[str, 
     wrong_key = status in (400, 401, 403) and "valid API token" in text
     if wrong_key or status == 401 or any(isinstance(e, IBMNotAuthorizedError) for e in chain):
         return "IBM refused the API key, which may have expired. Save or export a valid one", False
+    if status == 413:
+        return _TOO_LARGE, False
     if status == 429:
         return "IBM is limiting the rate of requests (HTTP 429)", True
     if status is not None and (status >= 500 or status == 408):

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from datetime import UTC, datetime
 
-from qcg_hw.backends import jobs
+from qcg_hw.backends import sampler
 from qcg_hw.backends.bills import Bill
 from qcg_hw.backends.calls import Attempt, Order, Work
 from qcg_hw.backends.device import JOB_OVERHEAD_SECONDS, Device
@@ -51,7 +51,7 @@ class Collector:
         if isinstance(result, Failure):
             attempt.state = result.state
         else:
-            attempt.state, order.counts = "done", jobs.unpack(order.job, result)
+            attempt.state, order.counts = "done", sampler.unpack(order.job, result)
         work.save()
         self.settle(work, order)
         return result if isinstance(result, Failure) else None
@@ -88,14 +88,15 @@ class Collector:
             job = order.job
             for pub, more in enumerate(order.counts or ()):
                 index, copies = job.rows[pub][0], job.copies[pub] if job.copies else 1
-                jobs.add_counts(counts[index], more)
+                sampler.add_counts(counts[index], more)
                 shots[index] += int(sum(more.values())) // copies
         bill = Bill.total(attempt.bill for attempt in call.attempts)
         sessions = self._modes.bill()
         if sessions and sessions.seconds - work.spent > bill.seconds:
             bill = Bill(sessions.seconds - work.spent, sessions.estimated)
         lost = sum(attempt.lost_shots for attempt in call.attempts)
-        return Outcome(counts, shots, len(call.attempts), bill.seconds, lost, bill.estimated)
+        made = sum(attempt.job_id is not None for attempt in call.attempts)
+        return Outcome(counts, shots, made, bill.seconds, lost, bill.estimated)
 
     def unrecorded(self, run_tag: str, known: Sequence[Attempt]) -> Outcome:
         """Return the cost of the run's jobs whose record is lost, and so the meaning of them."""

@@ -5,7 +5,7 @@ from functools import cached_property
 
 from qiskit_ibm_runtime import RuntimeJobV2
 
-from qcg_hw.backends.ibm.client import BRIEF
+from qcg_hw.backends.ibm.client import BRIEF, TooLargeError
 from qcg_hw.backends.ibm.remote import Remote
 from qcg_hw.backends.ibm.tracker import Failure, Tracker
 from qcg_hw.errors import BackendError
@@ -29,15 +29,20 @@ class DryRuns:
             send: Submits the job as a dry run.
 
         Raises:
-            BackendError: If IBM finds the job invalid.
+            TooLargeError: If IBM finds the job too large.
+            BackendError: If IBM finds it invalid.
         """
         if self._given_up:
             return None
         try:
             answer = self._ask(send) if self._offered else None
+        except TooLargeError:
+            raise
         except BackendError as error:
             self._client.tell(f"{error} Going on without IBM's price.")
             answer = None
+        if isinstance(answer, Failure) and answer.state == "too_large":
+            raise TooLargeError(f"The dry run of a job {answer.reason}.")
         if isinstance(answer, Failure) and answer.permanent:
             raise BackendError(f"The dry run of a job {answer.reason}, so it was not submitted.")
         self._given_up = not isinstance(answer, float)

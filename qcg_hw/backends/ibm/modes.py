@@ -56,8 +56,7 @@ class Modes:
         if self._mode == "job":
             return remote.backend
         if self._current is not None:
-            details = remote.client.call(f"check the {self._mode}", self._current.details) or {}
-            if details.get("accepting_jobs") and details.get("state") != "closed":
+            if not self.has_ended(self._current.session_id):
                 return self._current
             self._notify(f"IBM has ended the {self._mode}; opening another.")
             self.close()
@@ -74,6 +73,14 @@ class Modes:
         self._entries.append({"id": name, "mode": self._mode, "closed": False})
         self._save()
         return self._current
+
+    def has_ended(self, name: str | None) -> bool:
+        """Tell whether the batch or session of this id has stopped taking jobs."""
+        if name not in self._handles:
+            return False
+        check = self._handles[str(name)].details
+        details = self._reach().client.call(f"check the {self._mode}", check) or {}
+        return not details.get("accepting_jobs") or details.get("state") == "closed"
 
     def job_ended(self, seconds: float) -> None:
         """Note a job's bill. The first one tells when the open session began to be billed."""

@@ -65,24 +65,6 @@ class Remote:
         except BackendError:
             return None
 
-    def dead_parts(self) -> set[frozenset[int]]:
-        """The qubits and the couplings, each as a set of qubits, that are out of order now."""
-        properties = self.client.call(
-            f"read the calibration of {self.backend.name}",
-            lambda: self.backend.properties(refresh=True),
-        )
-        if properties is None:
-            return set()
-        # A part that has died is published with an error of 1, while still marked operational.
-        failing = [
-            gate
-            for gate in properties.gates
-            if any(p.name == "gate_error" and p.value >= 1 for p in gate.parameters)
-        ]
-        gates = [*failing, *properties.faulty_gates()]
-        couplings = {frozenset(gate.qubits) for gate in gates if len(gate.qubits) == 2}
-        return couplings | {frozenset([qubit]) for qubit in properties.faulty_qubits()}
-
     def quota(self, pauses: tuple[int, ...] = PATIENT) -> Bill | None:
         """What is left of the instance's quota; None if it has no limit."""
         usage = self.client.call("read the instance's usage", self.service.usage, pauses=pauses)

@@ -5,9 +5,11 @@ import json
 import math
 import secrets
 from collections.abc import Callable, Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from functools import cached_property, partial
 from typing import Any
+
+import numpy as np
 
 from qcg_hw.backends import jobs, sampler
 from qcg_hw.backends.bills import Bill
@@ -15,6 +17,7 @@ from qcg_hw.backends.calls import Attempt, Call, Order, RunStore, Work
 from qcg_hw.backends.device import Device
 from qcg_hw.backends.executor import Outcome, Task
 from qcg_hw.backends.ibm import allowance
+from qcg_hw.backends.ibm.client import TooLargeError
 from qcg_hw.backends.ibm.clock import RateLimit
 from qcg_hw.backends.ibm.collector import Collector
 from qcg_hw.backends.ibm.dry_run import DryRuns
@@ -30,6 +33,8 @@ MAX_FAILURES = 3
 _JOBS_IN_FLIGHT = 3
 # A job that takes more than this share of the time that is left could overrun, so it is priced.
 _WORTH_PRICING = 0.5
+# Once a job has been refused for its size, later ones stay under this share of that size.
+_BELOW_REFUSED = 0.75
 
 
 class DeviceRunner:
@@ -49,18 +54,24 @@ class DeviceRunner:
         self._run_id = store.run_id if store else secrets.token_hex(8)
         self._modes = Modes(reach, access.mode, store, notify)
         self._validated = False
+        self._payloads: dict[jobs.Job, sampler.Payload] = {}
 
     def complete(self, work: Work, tasks: Sequence[Task]) -> Outcome:
         """Run a new call."""
         sampler.validate(tasks, self._device)
         packed = jobs.pack_for(self._device, tasks, self._suppression.twirls)
-        orders = work.call.orders = [Order(job) for job in packed]
+        orders = work.call.orders = [Order(job) for job in self._fitting(work, tasks, packed)]
         # Under a limit jobs go one by one, so that each can be given all the time that is left.
         unlimited = self._access.max_qpu_seconds is None and self._remote.quota() is None
-        for index, order in enumerate(orders):
-            for upcoming in orders[index : index + (_JOBS_IN_FLIGHT if unlimited else 1)]:
-                self._place(work, tasks, upcoming)
-            self._finish(work, tasks, order)
+        try:
+            # The halves of a job that is too large join the list while it is gone through.
+            for index, order in enumerate(orders):
+                for upcoming in orders[index : index + (_JOBS_IN_FLIGHT if unlimited else 1)]:
+                    self._place(work, tasks, upcoming)
+                self._finish(work, tasks, order)
+                self._payloads.pop(order.job, None)
+        finally:
+            self._payloads.clear()
         return self._collector.outcome(work)
 
     def collect(self, work: Work) -> Outcome:
@@ -105,13 +116,46 @@ class DeviceRunner:
 
     def _finish(self, work: Work, tasks: Sequence[Task], order: Order) -> None:
         for failures in range(1, MAX_FAILURES + 1):
-            attempt = self._place(work, tasks, order)
+            self._place(work, tasks, order)
+            if (attempt := order.live) is None:
+                return
             failure = self._collector.receive(work, order, attempt)
             if failure is None:
                 return
-            if failure.state != "failed" or failure.permanent or failures == MAX_FAILURES:
+            if failure.state == "too_large":
+                self._split(work, tasks, order, f"Job {attempt.job_id} {failure.reason}.")
+                return
+            if not self._may_pass(attempt, failure) or failures == MAX_FAILURES:
                 raise self._stop(attempt, failure, failures)
             self._remote.client.tell(f"Job {attempt.job_id} {failure.reason}. Retrying it.")
+
+    def _may_pass(self, attempt: Attempt, failure: Failure) -> bool:
+        """Tell whether to try again. A batch or session that expires cancels its queued jobs."""
+        if failure.state == "cancelled":
+            return self._modes.has_ended(self._tracker.session(str(attempt.job_id)))
+        return failure.state == "failed" and not failure.permanent
+
+    def _split(self, work: Work, tasks: Sequence[Task], order: Order, refusal: str) -> None:
+        if not (halves := jobs.halves(order.job, tasks)):
+            raise BackendError(
+                f"{refusal} It has one circuit, and cannot be split. Start a run with fewer "
+                "--copies or --twirls."
+            )
+        self._remote.client.tell(f"{refusal} Sending it in smaller parts.")
+        work.call.orders += map(Order, self._fitting(work, tasks, halves))
+
+    def _fitting(
+        self, work: Work, tasks: Sequence[Task], packed: Sequence[jobs.Job]
+    ) -> list[jobs.Job]:
+        """Halve the jobs that are about as large as one that IBM has refused in this run."""
+        attempts = *work.earlier, *work.call.attempts
+        refused = min((a.load for a in attempts if a.state == "too_large"), default=math.inf)
+        fitting = []
+        for job in packed:
+            large = jobs.weigh(job, tasks).load > _BELOW_REFUSED * refused
+            halves = jobs.halves(job, tasks) if large else []
+            fitting += self._fitting(work, tasks, halves) if halves else [job]
+        return fitting
 
     def _stop(self, attempt: Attempt, failure: Failure, failures: int) -> BackendError:
         what = f"Job {attempt.job_id} {failure.reason}"
@@ -126,23 +170,35 @@ class DeviceRunner:
         cure = "Resuming measures its circuits anew." if self._resumable else "Try again."
         return BackendError(f"{what}{times}. {cure}")
 
-    def _place(self, work: Work, tasks: Sequence[Task], order: Order) -> Attempt:
-        """Return the order's live attempt, submitting one if there is none."""
-        if order.live:
-            return order.live
-        attempt = Attempt(self._tag(work.call, order), order.job.shots)
+    def _place(self, work: Work, tasks: Sequence[Task], order: Order) -> None:
+        """Give an order that needs one a live attempt, or split it if IBM finds it too large."""
+        if not order.unsent:
+            return
+        load = jobs.weigh(order.job, tasks).load
+        attempt = Attempt(self._tag(work.call, order), order.job.shots, load=load)
         if found := self._tracker.tagged(attempt.tag):
             order.attempts.append(attempt)
         else:
-            self._submit(work, tasks, order, attempt)
+            try:
+                self._submit(work, tasks, order, attempt)
+            except TooLargeError as refusal:
+                attempt.state, attempt.qpu_seconds = "too_large", 0.0
+                if attempt not in order.attempts:
+                    order.attempts.append(attempt)
+                work.save()
+                self._split(work, tasks, order, str(refusal))
+                return
             found = self._tracker.tagged(attempt.tag)
         self._collector.adopt(work, order, attempt, found)
-        return attempt
 
     def _submit(self, work: Work, tasks: Sequence[Task], order: Order, attempt: Attempt) -> None:
         self._rate.wait()
         self._tracker.await_device()
         self._require_alive([tasks[index] for index, _ in order.job.rows])
+        # The job is made before a batch or session is opened, so that none runs out meanwhile.
+        if order.job not in self._payloads:
+            rng = np.random.default_rng([work.call.number, work.call.orders.index(order)])
+            self._payloads[order.job] = sampler.Payload(order.job, tasks, rng)
         seconds_left = self._seconds_left(work)
         attempt.shots = self._affordable_shots(work, tasks, order, seconds_left)
         job = order.job_of(attempt)
@@ -152,43 +208,50 @@ class DeviceRunner:
             options["max_execution_time"] = min(int(seconds_left), jobs.MAX_SECONDS)
         order.attempts.append(attempt)
         work.save()
-        destination = self._modes.destination(seconds_left)
         tried = False
 
-        def send() -> str:
+        def send(destination: Any) -> str:
             nonlocal tried
             # A request that failed for us may have made a job all the same.
             if tried and (found := self._tracker.tagged(attempt.tag)):
                 return found[0]
             tried = True
-            return self._tracker.follow(self._send(destination, job, tasks, **options))
+            return self._tracker.follow(self._send(destination, order, job, **options))
 
-        purpose = f"submit a job to {self._device.name}"
-        attempt.job_id = self._remote.client.call(purpose, send, repeatable=False)
+        for tries_left in reversed(range(MAX_FAILURES)):
+            self._rate.wait()
+            destination = self._modes.destination(seconds_left)
+            try:
+                attempt.job_id = self._remote.client.call(
+                    f"submit a job to {self._device.name}",
+                    partial(send, destination),
+                    repeatable=False,
+                )
+                break
+            except BackendError:
+                # A batch or session can end while the job is on its way.
+                if not (
+                    tries_left and self._modes.has_ended(getattr(destination, "session_id", None))
+                ):
+                    raise
         work.save()
 
-    def _send(self, destination: Any, job: jobs.Job, tasks: Sequence[Task], **options: Any) -> Any:
+    def _send(self, destination: Any, order: Order, job: jobs.Job, **options: Any) -> Any:
         if self._access.rep_delay is not None:
             options["execution"] = {"rep_delay": self._access.rep_delay}
         self._rate.wait()
         try:
-            return sampler.submit(destination, job, tasks, self._suppression, **options)
+            return self._payloads[order.job].submit(destination, job, **options)
         finally:
             self._rate.count()
 
     def _require_alive(self, tasks: Sequence[Task]) -> None:
-        patches = [patch for task in tasks for patch in task.program.patches]
-        used = {frozenset(edge) for patch in patches for edge in patch.edges}
-        qubits = {q for patch in patches for q in patch.measured}.union(*used)
-        used |= {frozenset([qubit]) for qubit in qubits}
-        if dead := sorted(map(sorted, used & self._remote.dead_parts())):
-            self._device = self._remote.describe(refresh=True).with_rep_delay(
-                self._access.rep_delay
-            )
-            kind = "qubit" if len(dead[0]) == 1 else "coupling"
+        now = self._remote.describe(refresh=True)
+        if dead := now.dead_part(patch for task in tasks for patch in task.program.patches):
+            self._device = replace(now, rep_delay=self._device.rep_delay)
             error = DeviceChangedError(
-                f"{self._device.name} now publishes its {kind} {'-'.join(map(str, dead[0]))} as "
-                "faulty, so the job that would use it was not submitted."
+                f"{now.name} now publishes its {dead} as faulty, so the job that would use it was "
+                "not submitted."
             )
             error.device = self._device
             raise error
@@ -210,16 +273,17 @@ class DeviceRunner:
         call, quota = work.call, self._remote.quota()
         in_quota = math.inf if quota is None else quota.seconds
         by_shots = allowance.share_by_shots(call, work.shots_left)
-        unsent = [self._expected(other.job, tasks) for other in call.orders if not other.live]
+        unsent = [self._expected(other.job, tasks) for other in call.orders if other.unsent]
         ratio = allowance.price_ratio([*work.earlier, *call.attempts])
         own = self._expected(order.job, tasks)
         risky = ratio * own > _WORTH_PRICING * min(seconds_left, in_quota)
         # An open session would be billed for the wait.
         if (risky or not self._validated) and not self._modes.bills_waiting:
-            dry_run = partial(self._send, self._remote.backend, order.job, tasks, dry_run=True)
+            dry_run = partial(self._send, self._remote.backend, order, order.job, dry_run=True)
             price = self._dry_runs.price(dry_run)
             ratio, self._validated = price / own if price else ratio, True
-        by_time = allowance.share_by_time(call, unsent, ratio, seconds_left, in_quota)
+        room = jobs.weigh(order.job, tasks).sub_job_seconds
+        by_time = allowance.share_by_time(call, unsent, ratio, seconds_left - room, in_quota - room)
         shots = allowance.row_shots(order, min(by_shots, by_time))
         if shots < order.job.shots:
             limit = "--max-shots" if by_shots < by_time else "the QPU time that is left"
@@ -234,8 +298,7 @@ class DeviceRunner:
 
     def _tag(self, call: Call, order: Order) -> str:
         """Name an attempt by its place and content, so that a late request is still found."""
-        index = next(i for i, other in enumerate(call.orders) if other is order)
         tries = sum(attempt.state != "duplicate" for attempt in order.attempts)
-        place = [self._run_id, call.number, index, tries]
+        place = [self._run_id, call.number, call.orders.index(order), tries]
         content = json.dumps([place, call.tasks, asdict(order.job)])
         return "qcg-" + hashlib.sha256(content.encode()).hexdigest()[:20]

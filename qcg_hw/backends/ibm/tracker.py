@@ -28,8 +28,11 @@ _PROGRESS = ("DONE", "RUNNING", "QUEUED", "INITIALIZING")
 _EAGER_SECONDS, _PATIENT_SECONDS = 1, 30
 # Seconds to wait after each reading of a bill that IBM is still adding up.
 _BILL_PAUSES = (1, 2, 4, 0)
-# IBM's error codes for a job that is itself at fault: invalid, too large, or not for this device.
-_PERMANENT_CODES = re.compile(r"100[1-35]|110\d|1517|1520|3211|3218|3220|3226|6073|7\d{3}")
+# IBM's error codes for a job that is itself at fault: invalid, or not for this device.
+_PERMANENT_CODES = re.compile(
+    r"100[1-35]|110\d|15(17|20)|32(11|18|20|26|42|43|48)|60(0[0-3]|50)|7\d{3}|80(20|30|31|36)"
+)
+_TOO_LARGE_CODE = "6073"
 
 
 @dataclass(frozen=True)
@@ -37,7 +40,7 @@ class Failure:
     """Why a job gave no counts.
 
     Attributes:
-        state: `failed`, `cancelled` or `over_time`.
+        state: `failed`, `too_large`, `cancelled` or `over_time`.
         reason: Completes a sentence that begins with the job.
         permanent: Whether the same job would fail again.
     """
@@ -76,6 +79,10 @@ class Tracker:
     def tags(self, job_id: str) -> list[str]:
         """The tags of a job that `tagged` has found."""
         return self._handles[job_id].tags or []
+
+    def session(self, job_id: str) -> str | None:
+        """The id of the batch or session that a job was sent to, if any."""
+        return self._client.call(f"check job {job_id}", lambda: self._job(job_id).session_id)
 
     def sent_circuits(self, tag: str) -> list[QuantumCircuit]:
         """The circuits of the job with this tag, as IBM got them; none if it no longer has them."""
@@ -156,9 +163,12 @@ class Tracker:
                 return Failure("cancelled", "was cancelled")
             except RuntimeJobFailureError as error:
                 reason = error.message.removeprefix("Unable to retrieve job result. ")
-                code = re.search(r"Error code:? (\d+)", reason)
-                permanent = bool(code and _PERMANENT_CODES.fullmatch(code[1]))
-                return Failure("failed", f"failed ({self._client.redact(reason)[:400]})", permanent)
+                code = (re.findall(r"Error code:? (\d+)", reason) or [""])[0]
+                return Failure(
+                    "too_large" if code == _TOO_LARGE_CODE else "failed",
+                    f"failed ({self._client.redact(reason)[:400]})",
+                    permanent=bool(_PERMANENT_CODES.fullmatch(code)),
+                )
             if result is None:
                 raise ConnectionError("the result of a finished job is empty")
             return result

@@ -10,10 +10,9 @@ from numpy.polynomial.hermite_e import hermegauss
 from qcg_hw.backends.local import transfer
 from qcg_hw.backends.local.evolution import PRECISION, Channel, apply
 from qcg_hw.backends.local.fusion import Block, Part, Run
-from qcg_hw.backends.local.noise import Noise, published
+from qcg_hw.backends.local.noise import Noise
 from qcg_hw.backends.local.simultaneous import Pair, crowding
 from qcg_hw.backends.local.timeline import Op
-from qcg_hw.backends.local.twirls import dressing_weights
 
 # Gauss-Hermite points for a window's detuning: good to 1e-3 until the coherence is down to 1%.
 _NODES, _WEIGHTS = hermegauss(11)
@@ -102,7 +101,6 @@ class Channels:
             detuning = hidden.detuning[qubits] + offsets * hidden.spread[qubits]
         self._wire = WireChannels(noise, qubits, detuning)
         self._averages: dict[Op, np.ndarray] = {}
-        self._products: dict[Pair, np.ndarray] = {}
         self._pairs: dict[Op, np.ndarray] = {}
 
     def block(self, block: Block) -> Channel:
@@ -149,7 +147,7 @@ class Channels:
         if op not in self._averages:
             name, wires, arguments = op
             if name == "dressing":
-                average = (self._pulses(wires) @ dressing_weights(*arguments)).reshape(-1, 4, 4)
+                average = _product([self._in_dressing((n, wires, a)) for n, a in arguments[0]])
             else:
                 noisy = _over_nodes(_product([self._in_window(step) for step in arguments]))
                 gates = [(n, angles) for n, _, angles in arguments if n not in ("delay", "precess")]
@@ -157,15 +155,12 @@ class Channels:
             self._averages[op] = average
         return self._averages[op]
 
-    def _pulses(self, wires: Pair) -> np.ndarray:
-        """Return the products of an entry of a dressing's second √X and one of its first."""
-        if wires not in self._products:
-            seconds, _ = published(self._noise.target, "sx", self._qubits[0, list(wires)].tolist())
-            second = self._wire(("sx", wires, ()))
-            first = _over_nodes(self._in_window(("precess", wires, (seconds,)))) @ second
-            products = second.reshape(-1, 16, 1) * first.reshape(-1, 1, 16)
-            self._products[wires] = products.reshape(-1, 256)
-        return self._products[wires]
+    def _in_dressing(self, op: Op) -> np.ndarray:
+        if op[0] == "rz":
+            return self._wire(op)
+        if op not in self._averages:
+            self._averages[op] = transfer.twirled(self._wire(op), transfer.gate(op[0]))
+        return self._averages[op]
 
     @cached_property
     def _in_window(self) -> WireChannels:
@@ -202,15 +197,21 @@ class Channels:
             chance = np.minimum(chance + 4 / 3 * more, 1.0)
         ideal = _ideal(name, tuple(arguments))
         relaxation = transfer.kron(*(self._wire.relax(wire, seconds) for wire in wires))
-        matrix = relaxation @ transfer.depolarised(ideal, chance)
+        turned = ideal
+        if hidden:
+            angle = hidden.gate_tilt[own[:, 0], own[:, 1]] * np.sqrt(error)
+            turned = ideal @ transfer.rotation_of_two("rzz" if name == "cz" else "rzx", angle)
+        matrix = relaxation @ transfer.depolarised(turned, chance)
         return transfer.twirled(matrix, ideal) if self._twirled else matrix
 
     def _static_zz(self, op: Op) -> np.ndarray:
         # |11⟩⟨11| = (1 − ZI − IZ + ZZ)/4. Twirled windows hold the ZI and IZ of it already.
         first, second, both = np.multiply.outer(op[2], self._zz(op[1]) / 2)
         if self._twirled:
-            return transfer.rzz(both) * np.eye(16)
-        return transfer.rzz(both) @ transfer.kron(transfer.rz(-first), transfer.rz(-second))
+            return transfer.rotation_of_two("rzz", both) * np.eye(16)
+        return transfer.rotation_of_two("rzz", both) @ transfer.kron(
+            transfer.rz(-first), transfer.rz(-second)
+        )
 
     def _zz(self, wires: Pair) -> np.ndarray:
         rates = self._noise.hidden.zz if self._noise.hidden else {}

@@ -16,6 +16,8 @@ class HiddenFaults:
         gate_error: The true depolarising error of a qubit's gates, as a multiple of the published.
         misread: How often 0 is read as 1, and 1 as 0, in two columns.
         over_rotation: How many radians too far an X pulse turns. A √X pulse errs by half of it.
+        gate_tilt: For each pair of qubits, how many radians too far their gate turns, as a multiple
+            of the square root of its published error.
         detuning: The mean offset of the qubit's frequency, in radians per second.
         spread: The standard deviation of that offset from shot to shot.
         zz: For each coupling, in both directions, how much faster |11⟩ turns in radians per second.
@@ -27,6 +29,7 @@ class HiddenFaults:
     gate_error: np.ndarray
     misread: np.ndarray
     over_rotation: np.ndarray
+    gate_tilt: np.ndarray
     detuning: np.ndarray
     spread: np.ndarray
     zz: Mapping[tuple[int, int], float]

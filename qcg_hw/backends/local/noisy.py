@@ -19,8 +19,6 @@ from qcg_hw.backends.program import Program
 _REMEMBERED_OPS = 1_000_000
 # Up to this many bits, the probability of every outcome is worth writing down.
 _LISTED_BITS = 16
-# A sweep with so many rows covers the detuning's spread between them.
-_MANY_ROWS = 8
 
 
 class Factor(NamedTuple):
@@ -105,8 +103,10 @@ class NoisySimulator:
         place = (tuple(range(circuit.num_qubits)),)
         bits = np.zeros((len(index), shots, circuit.num_clbits), dtype=bool)
         for group in independent_groups([timeline]):
-            averaged = len(distinct) < _MANY_ROWS
-            setting = Setting(group, place * len(distinct), place, False, averaged)
+            # The rows of a sweep cover the detuning's spread between them.
+            setting = Setting(
+                group, place * len(distinct), place, False, averaged=len(distinct) == 1
+            )
             [found] = Batch(setting, self.noise).probabilities([(timeline,)], self.noise)
             for run, row in zip(bits, index.ravel(), strict=True):
                 _draw_bits(Factor(_clbits(timeline, group), found[row]), run, rng)

@@ -33,6 +33,10 @@ LARGEST_DETUNING_HZ = (10e3, 20e3)
 OVER_ROTATION = (0.015, 0.02)
 """How many radians too far an X pulse turns."""
 
+COHERENT_SHARE = (0.05, 0.3)
+"""The error that a two-qubit gate's wrong angle adds, as a share of its published error. IBM
+publishes no such figure, so this is our assumption."""
+
 CROWDED = (1.3, 1.8)
 """The error of a gate in a full layer, as a multiple of its error alone."""
 
@@ -69,6 +73,10 @@ class RoughDevice:
         self._largest_detuning = 2 * np.pi * rng.uniform(*LARGEST_DETUNING_HZ)
         self._crowded = _layer_ratio(target, properties, general) or rng.uniform(*CROWDED)
         self._zz = _static_zz(edges, general, rng)
+        signs = np.triu(rng.choice([-1, 1], (target.num_qubits,) * 2))
+        shares = np.triu(_between(COHERENT_SHARE, rng.uniform(size=signs.shape)), 1)
+        # A rotation of two qubits by θ is an average gate error of θ²/5.
+        self._gate_tilt = (tilt := signs * np.sqrt(5 * shares)) + tilt.T
         self._misread = _unequal_readout(target, properties)
         self._distance = couplings.distance_matrix if edges else np.zeros((1, 1))
 
@@ -94,6 +102,7 @@ class RoughDevice:
             gate_error=error_factor(),
             misread=np.minimum(self._misread * error_factor()[:, None], 1.0),
             over_rotation=_between(OVER_ROTATION, wander(_QUBIT_DRIFT_CALLS)),
+            gate_tilt=self._gate_tilt,
             detuning=self._largest_detuning * (2 * wander(_QUBIT_DRIFT_CALLS) - 1),
             # At t = T2*, the coherence exp(−t/T2 − (spread·t)²/2) is down to 1/e.
             spread=np.sqrt(2 * unechoed * np.maximum(unechoed - echoed, 0.0)),

@@ -70,9 +70,9 @@ def depolarised(matrix: np.ndarray, probability: np.ndarray) -> np.ndarray:
     return kept * matrix
 
 
-def rzz(angle: np.ndarray) -> np.ndarray:
-    """Return exp(−i·angle·ZZ/2)."""
-    none, quarter, half = (gate("rzz", (turn * np.pi / 2,)) for turn in range(3))
+def rotation_of_two(name: str, angle: np.ndarray) -> np.ndarray:
+    """Return a rotation such as `rzz`, which is exp(−i·angle·ZZ/2)."""
+    none, quarter, half = (gate(name, (turn * np.pi / 2,)) for turn in range(3))
     fixed = (none + half) / 2
     angle = angle[..., None, None]
     return fixed + np.cos(angle) * (none - fixed) + np.sin(angle) * (quarter - fixed)

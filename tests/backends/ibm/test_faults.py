@@ -7,9 +7,11 @@ import pytest
 
 from qcg_hw.backends.ibm import client
 from qcg_hw.backends.ibm.runner import MAX_FAILURES
+from qcg_hw.backends.sampler import Payload
 from qcg_hw.errors import BackendError
 from qcg_hw.storage.run_directory import RunDirectory
 from tests.backends.runs import Run
+from tests.loopback import FLEX, PAID
 
 
 def stops(run, cause):
@@ -121,6 +123,52 @@ def test_a_job_without_a_result_stops_the_run_and_is_charged_on_resume(ibm, fate
     stops(run, cause)
     assert len(ibm.jobs) == len(fates)
     assert_bought_once(ibm, run.resume())
+
+
+@pytest.mark.parametrize("refusal", [413, 6073])
+def test_a_job_that_is_too_large_is_split_and_later_ones_are_smaller(ibm, refusal):
+    if refusal == 413:
+        ibm.fail("POST /jobs", 413)
+    else:
+        ibm.fates = ["too_large"]
+    run = Run()
+    [outcome] = run.start()
+    assert (outcome.shots, outcome.jobs) == ([400, 400], len(ibm.jobs))
+    assert run.said("smaller parts")
+    run.calls = 2
+    assert run.resume()[1].shots == [400, 400]
+    assert [len(job.payload.items) for job in ibm.executions] == [1] * 4
+
+
+def test_a_single_circuit_that_is_too_large_stops_the_run(ibm):
+    ibm.largest_upload = 100
+    stops(Run(), "cannot be split.*--copies")
+    assert ibm.requests.count("POST /jobs") == 2
+
+
+@pytest.mark.parametrize("mode", ["batch", "session"])
+@pytest.mark.parametrize("moment", ["on the way", "in the queue"])
+def test_a_batch_or_session_that_expires_is_replaced(ibm, mode, moment):
+    ibm.instances = [PAID]
+    if moment == "on the way":
+        ibm.on("POST /jobs", lambda _: setattr(ibm.sessions[0], "accepting_jobs", False))
+    else:
+        ibm.fates = ["expired"]
+    assert_bought_once(ibm, Run(mode=mode, instance=PAID.name).start())
+    assert [job.session for job in ibm.executions] == ["session-1"]
+
+
+def test_a_job_that_is_cancelled_in_a_live_batch_stops_the_run(ibm):
+    ibm.fates = ["cancelled"]
+    stops(Run(mode="batch"), "job-0 was cancelled")
+
+
+def test_a_job_is_made_once_and_before_its_batch_is_opened(ibm, monkeypatch):
+    made, make = [], Payload.__init__
+    monkeypatch.setattr(Payload, "__init__", lambda *a: made.append(len(ibm.sessions)) or make(*a))
+    ibm.instances, ibm.fates = [FLEX], ["failed"]
+    Run(mode="batch", instance=FLEX.name).start()
+    assert (made, len(ibm.dry_runs), len(ibm.jobs)) == ([0], 1, 2)
 
 
 def test_an_expired_token(ibm, monkeypatch):

@@ -1,14 +1,17 @@
 import math
 from pathlib import Path
 
+import numpy as np
 import pytest
-from qiskit import QuantumCircuit, transpile
+from qiskit import QuantumCircuit
 from qiskit.circuit import Parameter
 
 from qcg_hw.backends import jobs
 from qcg_hw.backends.executor import Outcome, Program, Task
 from qcg_hw.backends.ibm.clock import Clock, RateLimit
 from qcg_hw.backends.labels import Meaning
+from qcg_hw.backends.suppression import ON_DEVICES
+from qcg_hw.compilation.compiler import Compiler
 from qcg_hw.errors import BackendError, DeviceChangedError, InputError
 from qcg_hw.storage.journal import open_journal
 from qcg_hw.storage.run_directory import RunDirectory
@@ -115,38 +118,30 @@ def test_a_bad_wait_scale_is_refused(monkeypatch, scale):
 def test_scheduled_and_folded_circuits_are_twirled_and_decoupled(ibm, fake):
     ibm.add_device("ibm_loopback", fake)
     connection = Run(twirls=None, decoupling=None).connect()
-    target = connection.device.target
     circuit = QuantumCircuit(3, 3)
     circuit.x(2)
+    circuit.cx(2, 1)
+    circuit.x(1)
     circuit.rx(Parameter("θ"), 0)
-    for _ in range(3):
-        circuit.barrier()
-        circuit.cx(0, 1)
+    circuit.cx(0, 1)
     circuit.cx(1, 2)
     circuit.measure(range(3), range(3))
-    circuit = transpile(
-        circuit,
-        target=target,
-        initial_layout=[0, 1, 2],
-        scheduling_method="alap",
-        seed_transpiler=1,
-    )
-    assert "delay" in circuit.count_ops()
-    tasks = [Task(Program("fold", circuit, (0, 1, 2)), (1.0,), 1000)]
-    tasks.append(Task(flip(target.num_qubits), (), 1000))
+    compiler = Compiler(connection.device, suppression=ON_DEVICES)
+    tasks = [Task(compiler.program(compiler.compile(circuit), fold=3), (1.0,), 4096)]
+    tasks.append(Task(flip(connection.device.target.num_qubits), (), 4096))
     with open_journal(connection, None) as executor:
         outcome = executor.run(tasks)
 
-    assert outcome.shots == [992, 992]
-    assert outcome.counts[0][0b100] / 992 == pytest.approx(math.cos(0.5) ** 2, abs=0.15)
-    assert outcome.counts[0][0b011] / 992 == pytest.approx(math.sin(0.5) ** 2, abs=0.08)
-    assert outcome.counts[1][1] > 900
+    assert outcome.shots == [4096, 4096]
+    assert outcome.counts[0][0b100] / 4096 == pytest.approx(math.cos(0.5) ** 2, abs=0.15)
+    assert outcome.counts[0][0b011] / 4096 == pytest.approx(math.sin(0.5) ** 2, abs=0.08)
+    assert outcome.counts[1][1] > 0.9 * 4096
     item = ibm.executions[0].payload.items[0]
     sent = item.circuit
-    assert tuple(item.shape) == (16, 1)
-    assert sum(sent.count_ops().get(gate, 0) for gate in ("cx", "cz")) == 4
+    assert len(np.unique(item.circuit_arguments, axis=0)) == 16
+    assert sum(sent.count_ops().get(gate, 0) for gate in ("cx", "cz")) == 3 * 3
     pulsed = {sent.find_bit(step.qubits[0]).index for step in sent.data if step.name == "x"}
-    assert pulsed and pulsed <= {0, 1, 2}
+    assert pulsed and pulsed <= set(tasks[0].program.places[0])
 
 
 def test_a_circuit_that_does_not_fit_is_not_submitted(ibm):

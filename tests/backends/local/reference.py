@@ -68,6 +68,7 @@ def with_faults(target, **faults):
     arrays = {name: np.broadcast_to(faults.pop(name, none[name]), count) for name in none}
     others = {
         "misread": np.zeros((count, 2)),
+        "gate_tilt": np.full((count, count), faults.pop("gate_tilt", 0.0)),
         "zz": {},
         "crowded": 1.0,
         "distance": target.build_coupling_map().distance_matrix,

@@ -1,4 +1,4 @@
-"""The quick path of fakes and rough devices, against the Sampler and the twirls that it draws."""
+"""The quick path of fakes and rough devices, against the Sampler and written-out twirls."""
 
 from dataclasses import replace
 
@@ -8,14 +8,14 @@ from qiskit import QuantumCircuit, transpile
 from qiskit_aer import AerSimulator
 from scipy.stats import sem
 
-from qcg_hw.backends import jobs, sampler
+from qcg_hw.backends import twirling
 from qcg_hw.backends.device import Device
 from qcg_hw.backends.executor import Task, counts_by_copy
 from qcg_hw.backends.fakes import fake_backend
 from qcg_hw.backends.local.backend import Local
 from qcg_hw.backends.local.noise import Noise
 from qcg_hw.backends.local.noisy import NoisySimulator, listed
-from qcg_hw.backends.local.simulator import Simulator
+from qcg_hw.backends.local.scatter import scattered, variance
 from qcg_hw.backends.program import Program, Verbatim
 from qcg_hw.backends.suppression import Suppression
 from qcg_hw.backends.target import patch
@@ -23,12 +23,17 @@ from qcg_hw.circuits.encodings.poisson import poisson_encoding
 from qcg_hw.circuits.states import State
 from qcg_hw.compilation.compiler import Compiler
 from tests.backends.local.reference import line, measured, random_native, with_faults
+from tests.compilation.checks import poisson
 
 
-def test_a_fake_agrees_with_aer_behind_the_sampler():
+@pytest.mark.parametrize("simulator", ["own", "aer"])
+def test_a_fake_agrees_with_aer_behind_the_sampler(simulator):
     fake, rng = fake_backend("fake_manila"), np.random.default_rng(0)
     quick = Local("fake_manila", 0, Suppression())
     slow = Local(AerSimulator.from_backend(fake, method="density_matrix"), 0, Suppression())
+    if simulator == "aer":
+        slow = Local("fake_manila", 0, Suppression(), simulator)
+    assert slow.device.simulator == simulator
     slow.device, compiler = quick.device, Compiler(quick.device)
     native = measured(random_native(patch(fake.target, [0, 1]), [(0, 1)], 12, rng), [1, 0]).circuit
     native.data = [step for step in native.data if step.name != "delay"]
@@ -62,8 +67,14 @@ def there_and_back(rng):
     return transpile(whole, basis_gates=["rz", "sx", "cz"], optimization_level=0)
 
 
+def written_out(program, twirls):
+    template = twirling.Templates().of(program)
+    rows = twirling.draw_angles(program, (), twirls, np.random.default_rng(2))
+    return [Program("twirl", template.assign_parameters(row), program.measured) for row in rows]
+
+
 @pytest.mark.parametrize("decoupling", ["off", "staggered", "XX"])
-def test_the_twirl_average_is_the_mean_of_the_twirls_that_the_client_draws(decoupling):
+def test_the_twirl_average_is_the_mean_of_the_twirls_that_are_sent(decoupling):
     target, suppression = line(3, 0.004, 3e-4, t1=5e-5), Suppression(80, decoupling)
     zz = {(0, 1): 2e5, (1, 2): 3e5}
     noise = with_faults(target, over_rotation=0.04, detuning=[2e5, -1e5, 4e5], spread=2e5, zz=zz)
@@ -71,17 +82,7 @@ def test_the_twirl_average_is_the_mean_of_the_twirls_that_the_client_draws(decou
     compiler = Compiler(device, suppression=suppression)
     program = compiler.program(compiler.placed(there_and_back(np.random.default_rng(1)), (0, 1, 2)))
 
-    drawn = []
-
-    def record(circuit, shots, rng):
-        drawn.append(Program("twirl", circuit, (0, 1, 2)))
-        return ["0x0"] * shots
-
-    tasks = [Task(program, (), suppression.twirls)]
-    [job] = jobs.pack_for(device, tasks, suppression.twirls)
-    seed = {"seed_simulator": 2}
-    sampler.submit(Simulator(record, target), job, tasks, suppression, simulator=seed).result()
-    assert len(drawn) == suppression.twirls
+    drawn = written_out(program, suppression.twirls)
 
     def average_and_twirls(noise):
         found = NoisySimulator(noise).distributions([(twirl, ()) for twirl in drawn])
@@ -95,6 +96,22 @@ def test_the_twirl_average_is_the_mean_of_the_twirls_that_the_client_draws(decou
     harm = plain[0] - twirls[:, 0].mean()
     assert harm > 10 * sem(twirls[:, 0])
     assert np.abs(rough - twirls.mean(axis=0)).max() < harm / 2
+
+
+def test_few_twirls_scatter_as_much_as_those_that_are_sent():
+    target, (encoding, pair), rng = line(5, 0.002, 2e-4), poisson(2), np.random.default_rng(0)
+    noise = with_faults(target, over_rotation=0.02, gate_tilt=0.8, detuning=5e4)
+    compiler = Compiler(Device("line", True, target), suppression=Suppression(16, "staggered"))
+    program = compiler.program(compiler.amplitudes(encoding, pair, 3))
+    simulator, bits = NoisySimulator(noise), len(program.measured)
+    found = simulator.distributions([(twirl, ()) for twirl in written_out(program, 48)])
+    sent = np.array([listed(copy, bits) for [copy] in found])
+    [mean] = simulator.distributions([(program, ())])
+    for twirls in (1, 4):
+        true = sent.reshape(-1, twirls, 2**bits).mean(axis=1).var(axis=0, ddof=1).sum()
+        drawn = [listed(scattered(mean, program, twirls, noise, rng)[0], bits) for _ in range(200)]
+        assert 1 / 2.5 < np.var(drawn, axis=0).sum() / true < 2.5
+    assert variance(program, 0, 4, noise) < variance(program, 0, 1, noise) / 20
 
 
 def test_each_copy_has_the_noise_of_its_own_place_and_crosstalk_from_the_others():

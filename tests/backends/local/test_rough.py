@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -6,7 +8,7 @@ from qcg_hw.backends.fakes import fake_backend, fake_properties, fake_specs, sim
 from qcg_hw.backends.local.backend import Local
 from qcg_hw.backends.local.noise import decay_rates
 from qcg_hw.backends.local.rough import RoughDevice
-from qcg_hw.backends.sampler import Suppression
+from qcg_hw.backends.suppression import Suppression
 from qcg_hw.errors import InputError
 from tests.backends.runs import pair
 
@@ -30,6 +32,8 @@ def test_faults_have_the_documented_sizes(seed, call):
     assert 9e3 < np.abs(hidden.detuning).max() / (2 * np.pi) <= 20e3
     assert 1 <= hidden.gate_error.min() < hidden.gate_error.max() <= 1.5
     assert 1.3 <= hidden.crowded <= 1.8
+    tilts = np.array([hidden.gate_tilt[pair] for pair in hidden.zz])
+    assert fills(tilts**2 / 5, 0.05, 0.3) and tilts.min() < 0 < tilts.max()
     rate, spread = noise.decay[known, 1], hidden.spread[known]
     unechoed_t2 = 2 / (rate + np.sqrt(rate**2 + 2 * spread**2))
     assert fills(unechoed_t2 * published[known, 1], 0.04, 0.54)
@@ -69,7 +73,7 @@ def test_a_call_has_the_same_counts_without_the_calls_before_it():
 
 def test_a_rough_device_publishes_what_its_fake_does():
     twin, fake = (Local(f"{kind}_manila", 0, Suppression()).device for kind in ("rough", "fake"))
-    assert vars(twin) == {**vars(fake), "name": "rough_manila"}
+    assert twin == replace(fake, name="rough_manila")
     assert fake_specs("rough_manila") == fake_specs("fake_manila")
     assert {"rough_manila", "fake_manila"} < set(simulated_names())
     with pytest.raises(InputError, match="Did you mean 'rough_boston'"):

@@ -96,3 +96,15 @@ def test_relaxation_and_readout_have_their_hidden_rates():
     one = 0.95 * excited + 0.01 * (1 - excited)
     expected = np.kron([0.98, 0.02], [1 - one, one])
     np.testing.assert_allclose(probabilities(noise, circuit, [0, 1]), expected, atol=1e-6)
+
+
+def test_a_gates_wrong_angle_adds_up_over_its_repeats():
+    circuit = QuantumCircuit(2)
+    circuit.sx(0)
+    for _ in range(10):
+        circuit.cz(0, 1)
+    circuit.sx(0)
+    noise = with_faults(line(2, gate_error=1e-3), gate_tilt=1.0, gate_error=0.0)
+    assert probabilities(noise, circuit, [0])[0] == pytest.approx(
+        np.sin(10 * 1e-3**0.5 / 2) ** 2, rel=1e-3
+    )
