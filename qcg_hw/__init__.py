@@ -11,7 +11,7 @@ from qcg_hw.errors import BackendError, InputError, PlanRefusedError, QcgError
 
 if TYPE_CHECKING:
     from qcg_hw.circuits.encodings.custom import BlockEncoding
-    from qcg_hw.results import Iteration, Layout, Plan, Quantity, Solution
+    from qcg_hw.results.solution import Iteration, Layout, Plan, Quantity, Solution
     from qcg_hw.solver import plan, resume, solve
 
 __version__ = "0.2.0"
@@ -35,7 +35,7 @@ __all__ = [
 # Qiskit takes seconds to import, which `qcg-hw --help` should not wait for.
 _HOMES = {
     "BlockEncoding": "circuits.encodings.custom",
-    **dict.fromkeys(("Iteration", "Layout", "Plan", "Quantity", "Solution"), "results"),
+    **dict.fromkeys(("Iteration", "Layout", "Plan", "Quantity", "Solution"), "results.solution"),
     **dict.fromkeys(("plan", "resume", "solve"), "solver"),
 }
 

@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
+from qcg_hw.backends.access import BackendOptions
 from qcg_hw.backends.device import Device
-from qcg_hw.backends.options import BackendOptions
 from qcg_hw.errors import InputError
 from qcg_hw.estimators.methods import METHODS
 from qcg_hw.mitigation.strategies import MITIGATIONS
-from qcg_hw.problems import encodings
+from qcg_hw.problems.choice.names import NAMES
 
 AUTO = "auto"
 
@@ -84,7 +84,7 @@ class Settings:
             max_shots=_whole("max_shots", options["max_shots"], 1, MAX_SHOTS),
             max_iterations=limit,
             mitigation=mitigation,
-            encoding=_choice("encoding", options["encoding"], encodings.NAMES),
+            encoding=_choice("encoding", options["encoding"], NAMES),
             factorise=bool(options.get("factorise", True)),
             refine=_refine(options.get("refine"), method, read_x),
             read_x=read_x,

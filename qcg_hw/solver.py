@@ -13,21 +13,21 @@ from typing import Any
 import numpy as np
 from qiskit.providers import BackendV2
 
-from qcg_hw.backends.connection import Connection, connect, is_device
-from qcg_hw.backends.local import aer
+from qcg_hw.connection import Connection, connect, is_device
 from qcg_hw.errors import PlanRefusedError
+from qcg_hw.planning import advice
+from qcg_hw.planning.obstacles import qubits_needed
+from qcg_hw.planning.plan import make_plan
+from qcg_hw.planning.strategy import Strategy, choose, ways_to_solve
 from qcg_hw.problems.problem import Problem
 from qcg_hw.progress import Reporter
-from qcg_hw.results import Iteration, Plan, Solution
+from qcg_hw.results.solution import Iteration, Plan, Solution
+from qcg_hw.runs.carrying_out import carry_out, compiler_for
+from qcg_hw.runs.inputs import RunInputs
+from qcg_hw.runs.observer import Callbacks
+from qcg_hw.runs.resuming import final_result, go_on
 from qcg_hw.settings import Settings
-from qcg_hw.solving import advice
-from qcg_hw.solving.inputs import RunInputs
-from qcg_hw.solving.observer import Callbacks
-from qcg_hw.solving.obstacles import qubits_needed
-from qcg_hw.solving.planning import make_plan
-from qcg_hw.solving.record import carry_out, compiler_for
-from qcg_hw.solving.resuming import final_result, go_on
-from qcg_hw.solving.strategy import Strategy, choose, ways_to_solve
+from qcg_hw.simulation import aer
 from qcg_hw.storage import calibrations
 from qcg_hw.storage.journal import naming_resume
 from qcg_hw.storage.run_directory import RunDirectory

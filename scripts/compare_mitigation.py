@@ -13,7 +13,6 @@ from functools import cached_property
 import numpy as np
 from numpy.polynomial.chebyshev import chebvander
 
-from qcg_hw.backends.local.backend import Local
 from qcg_hw.backends.suppression import ON_DEVICES, Suppression
 from qcg_hw.circuits.encodings.encoding import Encoding
 from qcg_hw.circuits.encodings.fitted import fitted_encoding
@@ -27,6 +26,7 @@ from qcg_hw.measurement.on_backend import BackendMeasurements
 from qcg_hw.measurement.programs import Programs
 from qcg_hw.mitigation import readout
 from qcg_hw.mitigation.strategies import Exposure, Full, Outlook
+from qcg_hw.simulation.backend import Local
 
 SEED = 7
 

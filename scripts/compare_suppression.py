@@ -16,8 +16,6 @@ from numpy.polynomial import chebyshev
 from qcg_hw.backends import twirling
 from qcg_hw.backends.executor import Program
 from qcg_hw.backends.fakes import fake_backend, fake_device, fake_properties
-from qcg_hw.backends.local.noisy import NoisySimulator, listed
-from qcg_hw.backends.local.rough import RoughDevice
 from qcg_hw.backends.suppression import ON_DEVICES, SEQUENCES, Suppression
 from qcg_hw.circuits.encodings.fitted import fitted_encoding
 from qcg_hw.circuits.encodings.poisson import poisson_encoding
@@ -25,6 +23,8 @@ from qcg_hw.circuits.simulate import Statevectors
 from qcg_hw.circuits.states import State
 from qcg_hw.compilation.compiler import Compiler
 from qcg_hw.mitigation.readout import calibration_circuits
+from qcg_hw.simulation.kernel import NoisySimulator, listed
+from qcg_hw.simulation.rough import RoughDevice
 
 DEVICES = ("rough_boston", "rough_kingston")
 DEGREE = 8

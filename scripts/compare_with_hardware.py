@@ -10,10 +10,10 @@ from qiskit import QuantumCircuit, transpile
 from qiskit.synthesis import synth_qft_full
 
 from qcg_hw.backends.fakes import fake_backend, fake_properties
-from qcg_hw.backends.local.noise import Noise
-from qcg_hw.backends.local.noisy import NoisySimulator
-from qcg_hw.backends.local.rough import RoughDevice
 from qcg_hw.backends.program import Program
+from qcg_hw.simulation.kernel import NoisySimulator
+from qcg_hw.simulation.noise import Noise
+from qcg_hw.simulation.rough import RoughDevice
 
 REAL = {
     "boston": {4: 0.862, 6: 0.730, 8: 0.420},

@@ -15,9 +15,9 @@ from typing import Any
 import numpy as np
 from qiskit.quantum_info import Operator
 
-from qcg_hw.circuits.encodings import layouts, poisson32, short_poisson
+from qcg_hw.circuits.encodings import line_layouts, poisson32, short_poisson
 from qcg_hw.circuits.encodings.fitted import controlled_states
-from qcg_hw.circuits.encodings.fitting import LineCircuit, fit, staircase
+from qcg_hw.circuits.encodings.line_fit import LineCircuit, fit, staircase
 
 # The links of each core: the shortest that could be fitted among a few hundred random layouts.
 CORES = {"chain 8": "10101", "chain 16": "2121210221001212", "grid 4": "210210212"}
@@ -51,10 +51,10 @@ def half_matrix(case: str) -> dict[str, Any]:
     frame = Operator(short_poisson.frame(case)).data.real
     half = (frame @ hops(case) @ frame.T)[1::2, 0::2]
     qubits, core = len(half).bit_length() - 1, [int(link) for link in CORES[case]]
-    _, turn = next(layouts.queries(qubits, alternating=False))
+    _, turn = next(line_layouts.queries(qubits, alternating=False))
     query = first_fit([*core, *turn], np.eye(2 * len(half), len(half)), half)
     states = controlled_states(*query.split(len(core)))
-    controlled = first_fit(next(layouts.controlled(qubits)), *states, control=qubits + 1)
+    controlled = first_fit(next(line_layouts.controlled(qubits)), *states, control=qubits + 1)
     return {"query": asdict(query), "core_gates": len(core), "controlled": asdict(controlled)}
 
 

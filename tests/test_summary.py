@@ -7,7 +7,7 @@ import pytest
 from scipy import sparse
 
 import qcg_hw
-from qcg_hw import summary
+from qcg_hw.results import summary
 
 HOSTILE = "<img src=x onerror='y'><b>&amp; $a$"
 

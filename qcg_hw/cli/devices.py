@@ -6,20 +6,20 @@ from dataclasses import asdict
 from pathlib import Path
 from statistics import median
 
-from qcg_hw.backends.catalog import list_backends
-from qcg_hw.backends.connection import connect
+from qcg_hw.backends.access import BackendOptions
 from qcg_hw.backends.executor import Task
-from qcg_hw.backends.options import BackendOptions
+from qcg_hw.cli.catalog import list_backends
 from qcg_hw.cli.console import ask, console, print_json, say
 from qcg_hw.cli.display import Display
 from qcg_hw.cli.tables import table
 from qcg_hw.compilation.compiler import Compiler
+from qcg_hw.connection import connect
 from qcg_hw.errors import InputError, PlanRefusedError
 from qcg_hw.measurement.programs import calibration_programs
 from qcg_hw.mitigation.readout import readout_errors
+from qcg_hw.results.summary import percent
 from qcg_hw.storage import calibrations
 from qcg_hw.storage.journal import open_journal
-from qcg_hw.summary import percent
 
 
 def list_all(access: BackendOptions, display: Display, as_json: bool) -> None:

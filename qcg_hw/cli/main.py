@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 import qcg_hw
-from qcg_hw.cli import options as o
+from qcg_hw.cli import flags as o
 from qcg_hw.cli.console import reporting_errors
 from qcg_hw.cli.display import Display
 from qcg_hw.cli.help import Command, Group
@@ -208,7 +208,7 @@ def calibrate(
     """Measure and store readout calibration, which runs then reuse for four hours."""
     with reporting_errors(), Display() as display:
         with loading_libraries(display):
-            from qcg_hw.backends.options import BackendOptions
+            from qcg_hw.backends.access import BackendOptions
             from qcg_hw.cli import devices
 
         access = BackendOptions(account, instance, fallback=fallback)
@@ -224,7 +224,7 @@ def backends(
     """List devices and fakes, with their error rates and queues."""
     with reporting_errors(), Display() as display:
         with loading_libraries(display):
-            from qcg_hw.backends.options import BackendOptions
+            from qcg_hw.backends.access import BackendOptions
             from qcg_hw.cli import devices
 
         devices.list_all(BackendOptions(account, instance), display, as_json)

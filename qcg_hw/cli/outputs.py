@@ -8,7 +8,7 @@ from pathlib import Path
 from qcg_hw.circuits.export import check_circuit_path
 from qcg_hw.errors import InputError
 from qcg_hw.io import check_output_path, write_vector
-from qcg_hw.results import Solution
+from qcg_hw.results.solution import Solution
 from qcg_hw.storage.folders import MANIFEST
 
 

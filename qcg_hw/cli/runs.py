@@ -7,14 +7,15 @@ from typing import Any
 
 import typer
 
-from qcg_hw import solver, summary
+from qcg_hw import solver
 from qcg_hw.cli.console import SHORT_OF_TARGET, ask, console, print_json, say
 from qcg_hw.cli.display import Display
 from qcg_hw.cli.outputs import Outputs
 from qcg_hw.cli.tables import show_plan, show_solution
 from qcg_hw.errors import InputError
 from qcg_hw.problems.problem import stored_paths
-from qcg_hw.results import Plan, Solution
+from qcg_hw.results import summary
+from qcg_hw.results.solution import Plan, Solution
 from qcg_hw.storage.run_directory import RunDirectory
 
 

@@ -6,8 +6,8 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
-from qcg_hw import summary
-from qcg_hw.results import Iteration, Plan, Solution
+from qcg_hw.results import summary
+from qcg_hw.results.solution import Iteration, Plan, Solution
 
 # More would push the error, which leads the output, off the screen.
 _MOST_ITERATIONS = 12

@@ -17,14 +17,15 @@ from qcg_hw.circuits.block import Block
 from qcg_hw.circuits.counting import unroll
 from qcg_hw.circuits.encodings.encoding import Encoding
 from qcg_hw.circuits.states import State
-from qcg_hw.compilation import routers, version1, whole
+from qcg_hw.compilation import routing, translation
+from qcg_hw.compilation.lattice import Lattice
 from qcg_hw.compilation.noiseless import LogicalPrograms
 from qcg_hw.compilation.pieces import Piece
-from qcg_hw.compilation.placement import Lattice
-from qcg_hw.compilation.placer import Placer
+from qcg_hw.compilation.placement import Placer
 from qcg_hw.compilation.site import Site
 from qcg_hw.compilation.walks import LogicalWalk, RoutedWalk
 from qcg_hw.errors import InputError
+from qcg_hw.legacy import digests
 
 # The places of all moments are chosen for this one: three queries, the first of them controlled.
 _TYPICAL_MOMENT = 5
@@ -207,7 +208,7 @@ class Compiler:
                 program = self._logical.program(name, compiled.parts)
             else:
                 if self._version == 1:
-                    digest = version1.circuit_digest(
+                    digest = digests.circuit_digest(
                         compiled.circuit, self.device.target, compiled.qubits, int(fold)
                     )
                     name = f"{name} {digest}"
@@ -230,10 +231,10 @@ class Compiler:
         target = self.device.target
         if target is None:
             return Compiled(circuit.name, [Verbatim(circuit)], circuit=circuit)
-        level = 0 if self._version > 1 and whole.has_fragile_queries(circuit) else 2
+        level = 0 if self._version > 1 and translation.has_fragile_queries(circuit) else 2
 
         def trimmed(logical: QuantumCircuit, width: int = 0) -> QuantumCircuit:
-            return whole.light_cone(unroll(logical, level), width)
+            return translation.light_cone(unroll(logical, level), width)
 
         site = None
         if self._placer is None:
@@ -252,8 +253,8 @@ class Compiler:
                 self._families[family] = self._placer.family(trimmed(model, model.num_qubits))
             site = self._families[family]
             place = site.places[0]
-            routed = routers.route_circuit(trimmed(circuit, len(place)), site.edges)
-        native = whole.translate(routed, target, place, level)
+            routed = routing.route_circuit(trimmed(circuit, len(place)), site.edges)
+        native = translation.translate(routed, target, place, level)
         native.name = circuit.name
         if site is None:
             return self.placed(native, place)

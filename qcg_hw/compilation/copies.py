@@ -11,7 +11,7 @@ import numpy as np
 
 from qcg_hw.backends.device import Device
 from qcg_hw.backends.program import Place
-from qcg_hw.compilation.placement import Lattice, Load, Shape
+from qcg_hw.compilation.lattice import Lattice, Load, Shape
 from qcg_hw.errors import InputError
 
 # Idle qubits between two copies. With none, their ZZ would entangle them.

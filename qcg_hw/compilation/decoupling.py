@@ -9,8 +9,8 @@ from dataclasses import dataclass, field
 from itertools import pairwise
 from math import pi
 
+from qcg_hw.compilation.exact_router import Edges
 from qcg_hw.compilation.native import Pulse, Style
-from qcg_hw.compilation.routing import Edges
 
 _PLUS: list[Pulse] = [("x", ())]
 _MINUS, _Y, _MINUS_Y = (

@@ -11,7 +11,7 @@ from qiskit import QuantumCircuit
 
 from qcg_hw.circuits.block import Block
 from qcg_hw.circuits.counting import coupled_pairs
-from qcg_hw.circuits.encodings.fitting import fit_state
+from qcg_hw.circuits.encodings.line_fit import fit_state
 from qcg_hw.circuits.states import MOST_FITTED_QUBITS, Preparation
 from qcg_hw.compilation.pieces import Piece
 from qcg_hw.errors import InputError

@@ -10,8 +10,8 @@ from qiskit.transpiler import Target
 
 from qcg_hw.backends.program import Place
 from qcg_hw.backends.target import DEAD, TWO_QUBIT_GATES, error
+from qcg_hw.compilation.exact_router import Edges
 from qcg_hw.compilation.pieces import NEGLIGIBLE, Run, euler_angles
-from qcg_hw.compilation.routing import Edges
 
 Pulse = tuple[str, tuple[Any, ...]]
 """A native one-qubit gate: its name and its angles."""

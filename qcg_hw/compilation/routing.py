@@ -1,162 +1,214 @@
-"""Routing with the fewest two-qubit gates, for circuits of a few qubits.
+"""Chooses the router that a circuit's size allows, and routes circuits and pieces with it."""
 
-Dynamic programming over every assignment of qubits to places finds the best first layout and the
-best swaps for the given order of gates. Unlike Sabre, it knows that a swap next to a CX on the
-same pair costs one more CX and not three, and that a CX can bridge one qubit for four.
-"""
+import math
+from collections.abc import Sequence
+from functools import lru_cache
+from itertools import pairwise
+from typing import NamedTuple
 
-from collections.abc import Callable, Sequence
-from functools import cache
-from itertools import permutations
+import rustworkx as rx
+from qiskit import QuantumCircuit, transpile
+from qiskit.transpiler import CouplingMap
 
-import numpy as np
-from qiskit import QuantumCircuit
+from qcg_hw.circuits.counting import coupled_pairs
+from qcg_hw.compilation import beam_router, exact_router
+from qcg_hw.compilation.exact_router import Edges, Move
+from qcg_hw.compilation.pieces import Piece
 
-Edges = tuple[tuple[int, int], ...]
+Layout = tuple[int, ...]
+"""The node of the coupling graph that holds each wire."""
 
-Move = tuple[list[tuple[int, int]], bool]
-"""The swaps before a CX, and whether one more swap merges into it."""
+LONG = 1_000
+"""Beyond so many gates Sabre routes. It needs more gates than the beam search but far less time,
+and noise leaves little of such a circuit anyway."""
 
-Search = Callable[[int, Edges, list[list[int]]], tuple[list[int], list[Move]]]
-"""Takes a width, a graph and the pairs of each CX; returns the first layout and the moves."""
-
-MAX_QUBITS = 8
-"""The table has a row for each of the 8! layouts; a ninth qubit would make it too slow."""
-
-SWAP, BRIDGE, MERGED_SWAP = 3, 4, 2
-_NEVER = 30_000
-# Layouts that are more than two swaps dearer than the best never win, so few passes do.
-_PASSES = 2
-
-
-class _Layouts:
-    """All layouts on one coupling graph, and how swaps lead from one to another."""
-
-    def __init__(self, width: int, edges: Edges) -> None:
-        self.place = np.array(list(permutations(range(width))), dtype=np.int8)
-        weights = width ** np.arange(width)[::-1]
-        codes = self.place @ weights
-        self.after = np.empty((len(edges), len(codes)), dtype=np.intp)
-        self.edge_at = np.full((width, width), -1)
-        for index, (a, b) in enumerate(edges):
-            exchange = np.arange(width)
-            exchange[[a, b]] = b, a
-            self.after[index] = np.searchsorted(codes, exchange[self.place] @ weights)
-            self.edge_at[a, b] = self.edge_at[b, a] = index
-        self.linked = self.edge_at >= 0
-        self._price = np.where(self.linked, 1, np.where(self.linked @ self.linked, BRIDGE, _NEVER))
-        self._pairs: dict[tuple[int, int], tuple[np.ndarray, np.ndarray, np.ndarray]] = {}
-
-    def pair(self, a: int, b: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """A CX's price in each layout, the layouts where a and b touch, and those swapped."""
-        if (a, b) not in self._pairs:
-            here = self.place[:, a], self.place[:, b]
-            touching = np.flatnonzero(self.linked[here])
-            exchanged = self.after[self.edge_at[here][touching], touching]
-            self._pairs[a, b] = self._price[here].astype(np.int16), touching, exchanged
-        return self._pairs[a, b]
-
-    def advance(
-        self, cost: np.ndarray, a: int, b: int, passes: int
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """Return each layout's cost after any swaps, and after the CX on a and b as well."""
-        ready = cost - cost.min()
-        for _ in range(passes):
-            for after in self.after:
-                ready = np.minimum(ready, ready[after] + SWAP)
-        price, touching, exchanged = self.pair(a, b)
-        done = np.minimum(ready, _NEVER - price) + price
-        done[exchanged] = np.minimum(done[exchanged], ready[touching] + MERGED_SWAP)
-        return ready, done
+# Gates times layouts that the exact router handles in about a third of a second.
+_ROUTING_WORK = 8_000_000
+# So many gates of a long piece choose the layout that Sabre starts from.
+_LEADING_GATES = 100
+# The best endless route nearly always repeats within so many rounds.
+_ROUNDS = 4
+# More gates than this are not worth a second of search for the few per cent that a cycle saves.
+_LONGEST_CYCLE_SEARCH = 400
 
 
-_layouts = cache(_Layouts)
+class Lap(NamedTuple):
+    """A routed piece of a cycle, and the layout in which its first gate finds its wires."""
+
+    piece: Piece
+    layout: Layout
 
 
-def route(circuit: QuantumCircuit, edges: Edges, find: Search) -> QuantumCircuit:
-    """Route a circuit of CX, one-qubit gates and measurements on a graph of as many qubits.
+def route_circuit(circuit: QuantumCircuit, edges: Edges) -> QuantumCircuit:
+    """Route a whole circuit of CX and one-qubit gates, from whichever layout is best."""
+    gates = len(coupled_pairs(circuit))
+    if not gates:
+        return circuit
+    if _is_small(circuit.num_qubits, gates):
+        return exact_router.route(circuit, edges, exact_router.search)
+    return (
+        exact_router.route(circuit, edges, beam_router.search)
+        if gates <= LONG
+        else _sabre(circuit, edges)
+    )
 
-    The circuit must start from the all-zero state, since the first layout is not returned.
+
+def route_piece(
+    piece: Piece, edges: Edges, start: Layout | None = None, *, level: int = 2
+) -> tuple[Piece, Layout]:
+    """Route a piece from a layout; return it and its last layout.
+
+    Without a layout the piece starts from |0⟩, in whichever is best.
     """
-    return follow(circuit, edges, *find(circuit.num_qubits, edges, cx_pairs(circuit)))[0]
+    routed, last = _route(piece.to_circuit(), edges, start)
+    return Piece.optimised(routed if start else _from_zero(routed), level), last
 
 
-def cx_pairs(circuit: QuantumCircuit) -> list[list[int]]:
-    """List the control and the target of each CX."""
-    index = {qubit: i for i, qubit in enumerate(circuit.qubits)}
-    return [[index[q] for q in step.qubits] for step in circuit.data if step.name == "cx"]
+def route_into(piece: Piece, edges: Edges, end: Layout, *, level: int = 2) -> Piece:
+    """Route a piece that starts from |0⟩ so that it ends in a layout, by routing it backwards."""
+    backwards, _ = _route(piece.to_circuit().reverse_ops(), edges, end)
+    return Piece.optimised(_from_zero(backwards.reverse_ops()), level)
 
 
-def swapped(layout: Sequence[int], *edges: tuple[int, int]) -> list[int]:
-    """Return the place of each wire after swaps on these edges."""
-    for a, b in edges:
-        layout = [b if p == a else a if p == b else p for p in layout]
-    return list(layout)
-
-
-def follow(
-    circuit: QuantumCircuit, edges: Edges, first: Sequence[int], moves: Sequence[Move]
-) -> tuple[QuantumCircuit, list[int]]:
-    """Make the moves from a first layout; return the routed circuit and its last layout."""
-    neighbours = [
-        {q for edge in edges if p in edge for q in edge} - {p} for p in range(circuit.num_qubits)
+def route_mirrored(
+    core: Piece, edges: Edges, pair: tuple[int, int], *, level: int = 2
+) -> list[Lap]:
+    """Route a CZ, the core's inverse, a CZ and the core, the one the mirror image of the other."""
+    pairs = tuple(core.pairs)
+    long = len(pairs) > LONG
+    planned = (pair, *pairs[:_LEADING_GATES]) if long else (pair, *pairs, pair)
+    layout, ((swaps, merged), *moves) = _search(core.width, edges, planned, None)
+    first = exact_router.swapped(layout, *swaps)
+    if merged:
+        first = exact_router.swapped(first, (first[pair[0]], first[pair[1]]))
+    last: Sequence[int]
+    if long:
+        circuit, last = _route(core.to_circuit(), edges, tuple(first))
+        swaps = list(pairwise(_path(edges, last[pair[0]], last[pair[1]])[:-1]))
+    else:
+        circuit, last = exact_router.follow(core.to_circuit(), edges, first, moves[:-1])
+        swaps = moves[-1][0]
+    for edge in swaps:
+        circuit.swap(*edge)
+    routed, last = Piece.optimised(circuit, level), exact_router.swapped(last, *swaps)
+    return [
+        Lap(distant_cz(edges, layout, pair) + piece, tuple(layout))
+        for piece, layout in ((routed.inverse(), last), (routed, first))
     ]
-    index = {qubit: i for i, qubit in enumerate(circuit.qubits)}
-    steps = [(step, [index[q] for q in step.qubits]) for step in circuit.data]
-    routed = QuantumCircuit(circuit.num_qubits, circuit.num_clbits)
-    place = list(first)
-    pending = iter(moves)
-    measurements = []
-    for step, wires in steps:
-        if step.name == "measure":
-            measurements.append((wires[0], circuit.find_bit(step.clbits[0]).index))
-        elif step.name != "cx":
-            routed.append(step.operation, [place[w] for w in wires], copy=False)
-        else:
-            swaps, merged = next(pending)
-            for edge in swaps:
-                routed.swap(*edge)
-            place = swapped(place, *swaps)
-            control, target = place[wires[0]], place[wires[1]]
-            if merged:
-                routed.cx([target, control], [control, target])
-                place = swapped(place, (control, target))
-            elif target in neighbours[control]:
-                routed.cx(control, target)
-            else:
-                middle = min(neighbours[control] & neighbours[target])
-                routed.cx([control, middle] * 2, [middle, target] * 2)
-    for wire, clbit in measurements:
-        routed.measure(place[wire], clbit)
-    return routed, place
 
 
-def search(
-    width: int, edges: Edges, pairs: list[list[int]], start: Sequence[int] | None = None
-) -> tuple[list[int], list[Move]]:
-    """Return the best first layout, unless `start` gives it, and the moves of each CX."""
-    layouts = _layouts(width, edges)
-    cost = np.zeros(len(layouts.place), dtype=np.int16)
-    if start is not None:
-        cost[(layouts.place != start).any(axis=1)] = _NEVER
-    table: list[tuple[np.ndarray, ...]] = []
-    for a, b in pairs:
-        # From a single layout, the first pair may be as many swaps apart as there are qubits.
-        ready, done = layouts.advance(cost, a, b, _PASSES if table or start is None else width)
-        table.append((cost - cost.min(), ready, done))
-        cost = done
+def route_cycle(
+    steps: Sequence[Piece], edges: Edges, start: Layout, *, level: int = 2
+) -> list[Lap]:
+    """Route pieces that repeat, by finding where a long route from `start` repeats a layout.
 
-    layout = int(cost.argmin())
-    moves = []
-    for (a, b), (before, ready, done) in zip(pairs[::-1], table[::-1], strict=True):
-        merged = int(ready[layout]) + int(layouts.pair(a, b)[0][layout]) != done[layout]
-        if merged:
-            edge = layouts.edge_at[layouts.place[layout, a], layouts.place[layout, b]]
-            layout = layouts.after[edge, layout]
-        swaps = []
-        while ready[layout] < before[layout]:
-            edge = ready[layouts.after[:, layout]].argmin()
-            swaps.append(edges[edge])
-            layout = layouts.after[edge, layout]
-        moves.append((swaps[::-1], merged))
-    return layouts.place[layout].tolist(), moves[::-1]
+    Returns:
+        Whole rounds of the pieces; none if they are too long, or no layout came up twice.
+    """
+    pieces, width = [*steps] * _ROUNDS, steps[0].width
+    pairs = tuple(pair for piece in pieces for pair in piece.pairs)
+    if len(pairs) > _LONGEST_CYCLE_SEARCH:
+        return []
+    layout, moves = _search(width, edges, pairs, start)
+    circuits = [step.to_circuit() for step in steps] * _ROUNDS
+    routed: list[QuantumCircuit] = []
+    layouts = []
+    for piece, circuit in zip(pieces, circuits, strict=True):
+        (swaps, merged), *own = moves[: len(piece.gates)]
+        moves = moves[len(piece.gates) :]
+        # The swaps before a piece's first gate go to the piece before it.
+        for edge in swaps if routed else ():
+            routed[-1].swap(*edge)
+        layouts.append(tuple(exact_router.swapped(layout, *swaps)))
+        part, layout = exact_router.follow(circuit, edges, layouts[-1], [([], merged), *own])
+        routed.append(part)
+    prices = [
+        c.count_ops().get("cx", 0) + exact_router.SWAP * c.count_ops().get("swap", 0)
+        for c in routed
+    ]
+    cycles = [
+        range(first, stop)
+        for first in range(len(pieces))
+        for stop in range(first + len(steps), len(pieces), len(steps))
+        if layouts[first] == layouts[stop]
+    ]
+    best = min(cycles, key=lambda c: (sum(prices[i] for i in c) / len(c), len(c)), default=range(0))
+    turn = -best.start % len(steps)
+    return [
+        Lap(Piece.optimised(routed[i], level), layouts[i]) for i in [*best[turn:], *best[:turn]]
+    ]
+
+
+def distant_cz(edges: Edges, layout: Sequence[int], pair: tuple[int, int]) -> Piece:
+    """Return a CZ between two wires whose nodes touch or have a neighbour in common."""
+    a, b = (layout[wire] for wire in pair)
+    circuit, path = QuantumCircuit(len(layout)), _path(edges, a, b)
+    if len(path) == 2:
+        circuit.cz(a, b)
+    else:
+        for _ in range(2):
+            circuit.cx(a, path[1])
+            circuit.cz(path[1], b)
+    return Piece.of(circuit)
+
+
+def _route(
+    circuit: QuantumCircuit, edges: Edges, start: Layout | None
+) -> tuple[QuantumCircuit, Layout]:
+    width, pairs = circuit.num_qubits, tuple(coupled_pairs(circuit))
+    if len(pairs) <= LONG:
+        routed, last = exact_router.follow(circuit, edges, *_search(width, edges, pairs, start))
+        return routed, tuple(last)
+    first = start or _search(width, edges, pairs[:_LEADING_GATES], None)[0]
+    routed = _sabre(circuit, edges, first)
+    return QuantumCircuit(width).compose(routed), tuple(routed.layout.final_index_layout())
+
+
+def _from_zero(routed: QuantumCircuit) -> QuantumCircuit:
+    """Use that qubits start in |0⟩: such a one controls nothing, and is swapped by two CX."""
+    shorter, clean = routed.copy_empty_like(), set(routed.qubits)
+    for step in routed.data:
+        zeros = clean.intersection(step.qubits)
+        if step.name == "swap" and len(zeros) == 1:
+            (zero,), (other,) = zeros, set(step.qubits) - zeros
+            shorter.cx([other, zero], [zero, other])
+            clean ^= {zero, other}
+        elif step.name not in ("cx", "swap") or step.qubits[0] not in clean:
+            shorter.append(step, copy=False)
+            clean -= zeros
+    return shorter
+
+
+def _is_small(width: int, gates: int) -> bool:
+    return width <= exact_router.MAX_QUBITS and gates * math.factorial(width) <= _ROUTING_WORK
+
+
+# Vectors without structure are all prepared by gates on the same pairs, so a new b is routed free.
+@lru_cache(maxsize=256)
+def _search(
+    width: int, edges: Edges, pairs: tuple[tuple[int, int], ...], start: Layout | None
+) -> tuple[Sequence[int], list[Move]]:
+    if not pairs:
+        return start or range(width), []
+    search = exact_router.search if _is_small(width, len(pairs)) else beam_router.search
+    return search(width, edges, [list(pair) for pair in pairs], start)
+
+
+def _sabre(
+    circuit: QuantumCircuit, edges: Edges, first: Sequence[int] | None = None
+) -> QuantumCircuit:
+    return transpile(
+        circuit,
+        coupling_map=CouplingMap([*edges, *(edge[::-1] for edge in edges)]),
+        basis_gates=["cx", "u", "rz"],
+        initial_layout=None if first is None else list(first),
+        qubits_initially_zero=first is None,
+        optimization_level=1,
+        seed_transpiler=0,
+    )
+
+
+def _path(edges: Edges, a: int, b: int) -> list[int]:
+    graph: rx.PyGraph = rx.PyGraph()
+    graph.extend_from_edge_list(list(edges))
+    return list(min(rx.all_shortest_paths(graph, a, b)))

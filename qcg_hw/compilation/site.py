@@ -11,9 +11,9 @@ from qcg_hw.backends.program import Place, Program, Score
 from qcg_hw.backends.suppression import Suppression
 from qcg_hw.circuits.digest import printable
 from qcg_hw.compilation.decoupling import Decoupling
+from qcg_hw.compilation.exact_router import Edges
 from qcg_hw.compilation.native import Style
 from qcg_hw.compilation.pieces import IDLE, Piece
-from qcg_hw.compilation.routing import Edges
 from qcg_hw.compilation.segments import TimedSegment
 from qcg_hw.compilation.timing import Folding, Handover, schedule
 from qcg_hw.errors import InputError

@@ -20,12 +20,12 @@ from qcg_hw.circuits import walk
 from qcg_hw.circuits.block import Block
 from qcg_hw.circuits.encodings.encoding import Encoding
 from qcg_hw.circuits.states import one_query_behind
-from qcg_hw.compilation import routers
+from qcg_hw.compilation import routing
+from qcg_hw.compilation.exact_router import MAX_QUBITS, Edges
 from qcg_hw.compilation.loading import loading
 from qcg_hw.compilation.pieces import SDG, Gate, H, Piece
-from qcg_hw.compilation.routers import Lap, Layout
-from qcg_hw.compilation.routing import MAX_QUBITS, Edges
-from qcg_hw.compilation.whole import is_fragile
+from qcg_hw.compilation.routing import Lap, Layout
+from qcg_hw.compilation.translation import is_fragile
 
 
 @dataclass(frozen=True)
@@ -81,7 +81,7 @@ class LogicalWalk:
     def courses(self, graphs: Sequence[Edges]) -> list[Course]:
         """Route the steps on each of several graphs."""
         mirrored = [
-            Course(edges, routers.route_mirrored(self.core, edges, self.pair, level=self.level))
+            Course(edges, routing.route_mirrored(self.core, edges, self.pair, level=self.level))
             for edges in graphs
         ]
         best = min(mirrored, key=lambda course: course.gates)
@@ -94,7 +94,7 @@ class LogicalWalk:
             return mirrored
         steps = [self.reflection + self.core.inverse(), self.reflection + self.core]
         edges, start = mirrored.edges, mirrored.laps[0].layout
-        cycle = Course(edges, routers.route_cycle(steps, edges, start, level=self.level))
+        cycle = Course(edges, routing.route_cycle(steps, edges, start, level=self.level))
         return cycle if cycle.laps and cycle.gates < mirrored.gates else mirrored
 
     @cached_property
@@ -171,7 +171,7 @@ class RoutedWalk:
 
     def _doubled(self, step: Piece, layout: Layout) -> Piece:
         if step not in self._doubles:
-            again = routers.distant_cz(self._course.edges, layout, self._logical.pair)
+            again = routing.distant_cz(self._course.edges, layout, self._logical.pair)
             self._doubles[step] = again + step
         return self._doubles[step]
 
@@ -195,7 +195,7 @@ class RoutedWalk:
             load, controlled = self._loading(pair, odd)
             whole = load + (logical.first_controlled if controlled else logical.first)
             end = course.laps[0].layout
-            routed = routers.route_into(whole, course.edges, end, level=logical.level)
+            routed = routing.route_into(whole, course.edges, end, level=logical.level)
             self._openings[pair, odd] = routed
         return self._openings[pair, odd]
 
@@ -213,7 +213,7 @@ class RoutedWalk:
             if logical.level:
                 measured = walk.interference_wires(logical.encoding, resolve)
                 whole = whole.split_tail(diagonal=measured, blocked=[logical.test])[0]
-            routed = routers.route_piece(whole, self._course.edges, layout, level=logical.level)
+            routed = routing.route_piece(whole, self._course.edges, layout, level=logical.level)
             self._closings[start, odd, resolve] = routed
         return self._closings[start, odd, resolve]
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from qiskit.providers import BackendV2
 
-from qcg_hw.backends.connection import connect, is_device
+from qcg_hw.connection import connect, is_device
 from qcg_hw.errors import InputError, PlanRefusedError
 from qcg_hw.estimators.inner_products import MOST_DECAY, InnerProductEstimator
 from qcg_hw.estimators.methods import FALLBACK, METHODS
@@ -19,16 +19,16 @@ from qcg_hw.krylov.spectrum import Spectrum
 from qcg_hw.krylov.spectrum_fit import Fit, fit_spectrum
 from qcg_hw.measurement.kinds import moment_experiment
 from qcg_hw.measurement.on_backend import BackendMeasurements
-from qcg_hw.problems.candidates import candidate_systems
+from qcg_hw.planning.obstacles import obstacle
+from qcg_hw.problems.choice.candidates import candidate_systems
 from qcg_hw.problems.forms import as_matrix
 from qcg_hw.problems.problem import Problem
 from qcg_hw.problems.vectors import as_vector
-from qcg_hw.results import Quantity
+from qcg_hw.results.solution import Quantity
+from qcg_hw.runs.carrying_out import compiler_for
 from qcg_hw.settings import AUTO, Settings
 from qcg_hw.solving.exact_search import ROUNDING
-from qcg_hw.solving.obstacles import obstacle
 from qcg_hw.solving.prepared import PreparedProblem
-from qcg_hw.solving.record import compiler_for
 from qcg_hw.storage.journal import open_journal
 
 _DEFAULT_ITERATIONS = 32

@@ -17,8 +17,8 @@ from qcg_hw.krylov.approximations import series_of
 from qcg_hw.krylov.phases import require_degree
 from qcg_hw.krylov.polynomials import Interval
 from qcg_hw.paper.checks import between
-from qcg_hw.problems import encodings
-from qcg_hw.problems.amplified import check_spectrum
+from qcg_hw.problems.choice import names
+from qcg_hw.problems.choice.amplified import check_spectrum
 from qcg_hw.problems.forms import as_matrix, numbers
 from qcg_hw.problems.matrix import Matrix
 
@@ -112,14 +112,14 @@ def amplify(U: BlockEncoding, *, eps: float) -> Transform:
 
 def encode(matrix: Matrix, name: str) -> Encoding:
     """Check that A is Hermitian, and build one of its exact encodings."""
-    exact = [known for known in encodings.NAMES if known != encodings.AMPLIFIED]
+    exact = [known for known in names.NAMES if known != names.AMPLIFIED]
     if not isinstance(name, str) or name not in exact:
         raise InputError(f"encoding must be one of {', '.join(exact)}; got {name!r}.")
     if not matrix.is_hermitian:
         raise InputError("A must be Hermitian. Pass [[0, A], [A†, 0]] or A†A instead.")
     if not matrix.apply(np.random.default_rng(0).normal(size=matrix.size)).any():
         raise InputError("A is zero, so there is nothing to encode. Pass another matrix.")
-    return encodings.choose_encoding(matrix, name)
+    return names.choose_encoding(matrix, name)
 
 
 def transform_on(encoding: Encoding, p: Any) -> Transform:

@@ -11,9 +11,9 @@ from scipy import sparse
 
 from qcg_hw.circuits.encodings.dense import qubits_for
 from qcg_hw.errors import InputError
+from qcg_hw.problems.choice.offers import pauli_sum
 from qcg_hw.problems.forms import as_matrix, numbers
 from qcg_hw.problems.matrix import SMALL, real_if_possible
-from qcg_hw.problems.options import pauli_sum
 
 # A name is a label in a table, so a longer sum is cut off after these.
 _NAMED_TERMS = 3

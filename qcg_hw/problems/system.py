@@ -14,9 +14,9 @@ from qcg_hw.circuits.encodings.plain import squared
 from qcg_hw.circuits.states import State
 from qcg_hw.krylov.polynomials import Interval
 from qcg_hw.problems import solution_circuit
+from qcg_hw.problems.choice.offers import Option, Stored
 from qcg_hw.problems.matrix import Matrix
-from qcg_hw.problems.options import Option, Stored
-from qcg_hw.problems.preparation import FIXED, Preparation
+from qcg_hw.problems.preparation.steps import FIXED, Preparation
 from qcg_hw.problems.problem import Problem
 from qcg_hw.problems.vectors import norm
 

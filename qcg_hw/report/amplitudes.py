@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from qcg_hw.report.canvas import BLUE, ORANGE, canvas, legend_above
-from qcg_hw.results import Solution
+from qcg_hw.results.solution import Solution
 
 _MOST_MARKERS = 64
 _MOST_COLUMNS = 1024

@@ -6,8 +6,8 @@ import textwrap
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from qcg_hw import summary
-from qcg_hw.results import Solution
+from qcg_hw.results import summary
+from qcg_hw.results.solution import Solution
 
 # Okabe and Ito's palette, which stays distinct for colour-blind readers.
 BLUE, ORANGE, GREEN, RED, PINK = "#0072b2", "#e69f00", "#009e73", "#d55e00", "#cc79a7"

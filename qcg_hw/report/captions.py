@@ -1,6 +1,6 @@
 """What a reader needs to know to read each figure of the page."""
 
-from qcg_hw.results import Solution
+from qcg_hw.results.solution import Solution
 
 
 def caption(name: str, solution: Solution) -> str:

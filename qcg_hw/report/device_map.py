@@ -11,7 +11,7 @@ from matplotlib.patches import Circle
 
 from qcg_hw.report.canvas import BLUE, GREEN, GREY, ORANGE, PINK, RED, canvas
 from qcg_hw.report.geometry import positions
-from qcg_hw.results import Layout, Solution
+from qcg_hw.results.solution import Layout, Solution
 
 # The room for the map, and the longest that a coupling is drawn, in points.
 _ROOM = np.array([375.0, 270.0])

@@ -11,15 +11,15 @@ from pathlib import Path
 from matplotlib import style
 from matplotlib.figure import Figure
 
-from qcg_hw import summary
 from qcg_hw.backends.fakes import is_rough
 from qcg_hw.errors import InputError
 from qcg_hw.report.captions import caption
 from qcg_hw.report.plots import figures
 from qcg_hw.report.source import Run, attempts, load
-from qcg_hw.results import Solution
+from qcg_hw.results import summary
+from qcg_hw.results.solution import Solution
+from qcg_hw.runs.caps import caps_in_force
 from qcg_hw.settings import Settings
-from qcg_hw.solving.caps import caps_in_force
 from qcg_hw.storage.manifest import library_versions
 from qcg_hw.storage.run_directory import RunDirectory
 from qcg_hw.storage.sealed_files import checksum, write_atomically

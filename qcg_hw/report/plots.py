@@ -6,7 +6,7 @@ from qcg_hw.report.amplitudes import x_figure
 from qcg_hw.report.device_map import qubits_figure
 from qcg_hw.report.progress import estimates_figure, maxima_figure, residual_figure
 from qcg_hw.report.source import Run, load
-from qcg_hw.results import Solution
+from qcg_hw.results.solution import Solution
 
 
 def figures(run: Run) -> dict[str, Figure]:

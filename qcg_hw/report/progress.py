@@ -7,9 +7,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, LogLocator, MaxNLocator, NullFormatter
 
-from qcg_hw import summary
 from qcg_hw.report.canvas import BLUE, GREEN, GREY, ORANGE, PINK, RED, canvas, legend_above
-from qcg_hw.results import Iteration, Solution
+from qcg_hw.results import summary
+from qcg_hw.results.solution import Iteration, Solution
 
 _MOST_TICKS = 9
 _RESIDUAL = r"$\Vert b - Ax \Vert \, / \, \Vert b \Vert$"

@@ -5,8 +5,8 @@ from typing import TypeAlias
 
 from qcg_hw.backends.calls import Attempt, Call
 from qcg_hw.errors import InputError
-from qcg_hw.results import Solution
-from qcg_hw.solving.stored_results import stored_solution
+from qcg_hw.results.solution import Solution
+from qcg_hw.runs.stored_results import stored_solution
 from qcg_hw.storage.run_directory import RunDirectory
 
 Run: TypeAlias = Solution | str | PathLike[str]

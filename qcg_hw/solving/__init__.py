@@ -1,1 +1,1 @@
-"""One run, from a checked problem to a result: rehearsed for the plan, or measured."""
+"""The algorithm alone: rounds, their searches, the fit of x and its error."""

@@ -7,7 +7,7 @@ import numpy as np
 from qcg_hw.estimators.amplitudes import Amplitudes
 from qcg_hw.problems.forms import as_matrix
 from qcg_hw.problems.vectors import norm
-from qcg_hw.results import Quantity
+from qcg_hw.results.solution import Quantity
 from qcg_hw.solving.prepared import PreparedProblem
 
 

@@ -13,11 +13,11 @@ from qcg_hw.krylov.basis import Basis
 from qcg_hw.krylov.outline import Outline
 from qcg_hw.krylov.spectrum import Spectrum
 from qcg_hw.measurement.budget import Budget
+from qcg_hw.problems.classical import classical_spectrum
 from qcg_hw.problems.problem import Problem
 from qcg_hw.problems.system import System
 from qcg_hw.problems.vectors import norm
 from qcg_hw.settings import AUTO, DEFAULT_RTOL, Settings
-from qcg_hw.solving.classical import classical_spectrum
 from qcg_hw.solving.schedule import Aim
 
 # A 95% bound is about twice the root mean square, and a residual varies a little less than that.

@@ -11,7 +11,7 @@ from numpy.polynomial import Chebyshev
 
 from qcg_hw.krylov.cg import Iterate
 from qcg_hw.measurement.measurements import BudgetSpentError, Measurements
-from qcg_hw.results import Iteration
+from qcg_hw.results.solution import Iteration
 from qcg_hw.solving.answers import answers_from_x
 from qcg_hw.solving.exact_search import ExactSearch
 from qcg_hw.solving.moment_search import MomentSearch

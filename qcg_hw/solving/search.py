@@ -15,7 +15,7 @@ from qcg_hw.krylov.polynomials import maximum, times_matrix
 from qcg_hw.krylov.spectrum import Spectrum
 from qcg_hw.measurement.experiment import Experiment
 from qcg_hw.measurement.measurements import Measurements
-from qcg_hw.results import Iteration
+from qcg_hw.results.solution import Iteration
 from qcg_hw.solving.answers import Answers
 from qcg_hw.solving.prepared import Round
 

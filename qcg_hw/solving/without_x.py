@@ -15,7 +15,7 @@ from qcg_hw.krylov.spectrum import Spectrum
 from qcg_hw.measurement.kinds import swap_experiment
 from qcg_hw.measurement.measurements import Measurements
 from qcg_hw.problems.vectors import norm
-from qcg_hw.results import Quantity
+from qcg_hw.results.solution import Quantity
 from qcg_hw.solving.answers import Answers
 from qcg_hw.solving.prepared import PreparedProblem, Round
 from qcg_hw.solving.schedule import Aim

@@ -7,8 +7,8 @@ from datetime import UTC, datetime
 
 from qcg_hw.backends.bills import Bill
 from qcg_hw.backends.calls import Attempt, Call, Runner, Work
-from qcg_hw.backends.connection import Connection
 from qcg_hw.backends.executor import Outcome, StoredCall, Task
+from qcg_hw.connection import Connection
 from qcg_hw.errors import BackendError, CallCutShortError
 from qcg_hw.storage.run_directory import RunDirectory
 

@@ -7,10 +7,10 @@ import qcg_hw
 from benchmarks.systems import system as system_named
 from qcg_hw.backends.fakes import fake_device
 from qcg_hw.compilation.compiler import Compiler
+from qcg_hw.planning.plan import routed_gates
+from qcg_hw.planning.strategy import choose, ways_to_solve
 from qcg_hw.problems.problem import Problem
 from qcg_hw.settings import Settings
-from qcg_hw.solving.planning import routed_gates
-from qcg_hw.solving.strategy import choose, ways_to_solve
 
 BACKEND = "fake_boston"
 MATRICES = (*(f"poisson:{2**n}" for n in (2, 3, 4, 5, 6, 8, 10, 14, 20)), "dense:4", "dense:8")

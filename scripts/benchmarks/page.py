@@ -12,7 +12,7 @@ from benchmarks.peers.notes import NOTES
 from benchmarks.results import Measured, other_rows, section
 from benchmarks.sections import PLAIN, SECTIONS
 from benchmarks.solves import UNREACHABLE, Row
-from qcg_hw.summary import percent
+from qcg_hw.results.summary import percent
 
 Columns = dict[str, Callable[[Any], object]]
 

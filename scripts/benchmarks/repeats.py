@@ -10,15 +10,15 @@ from typing import Any
 import numpy as np
 
 import qcg_hw
-from qcg_hw.backends.connection import connect
+from qcg_hw.connection import connect
+from qcg_hw.planning.expectation import THOROUGH, Expectation
+from qcg_hw.planning.strategy import choose, ways_to_solve
 from qcg_hw.problems.problem import Problem
 from qcg_hw.progress import Reporter
+from qcg_hw.runs.carrying_out import carry_out, compiler_for
+from qcg_hw.runs.inputs import RunInputs
+from qcg_hw.runs.observer import Callbacks
 from qcg_hw.settings import Settings
-from qcg_hw.solving.expectation import THOROUGH, Expectation
-from qcg_hw.solving.inputs import RunInputs
-from qcg_hw.solving.observer import Callbacks
-from qcg_hw.solving.record import carry_out, compiler_for
-from qcg_hw.solving.strategy import choose, ways_to_solve
 
 
 def planned_and_repeated(

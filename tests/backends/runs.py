@@ -6,9 +6,9 @@ import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.circuit import Parameter
 
-from qcg_hw.backends.connection import BackendOptions, connect, reconnect
 from qcg_hw.backends.executor import Program, Task
 from qcg_hw.backends.labels import Label, Meaning, Signal
+from qcg_hw.connection import BackendOptions, connect, reconnect
 from qcg_hw.storage.journal import naming_resume, open_journal
 from qcg_hw.storage.run_directory import RunDirectory
 

@@ -9,7 +9,7 @@ from qiskit.quantum_info import Operator, Statevector
 from qcg_hw.circuits.counting import coupled_pairs
 from qcg_hw.circuits.encodings import fitted
 from qcg_hw.circuits.encodings.fitted import fitted_encoding, fitted_gates, is_alternating
-from qcg_hw.circuits.encodings.fitting import fit_state
+from qcg_hw.circuits.encodings.line_fit import fit_state
 from qcg_hw.errors import InputError
 from tests.circuits.blocks import check, random_matrix, shifted
 from tests.systems import poisson, random_spd

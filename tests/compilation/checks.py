@@ -8,9 +8,9 @@ from qiskit.quantum_info import Statevector
 
 from qcg_hw.backends import jobs
 from qcg_hw.backends.fakes import fake_device
-from qcg_hw.backends.local.simulator import run_locally
 from qcg_hw.circuits.encodings.poisson import poisson_encoding
 from qcg_hw.circuits.states import State
+from qcg_hw.simulation.local_mode import run_locally
 
 
 def device(name="fake_boston"):

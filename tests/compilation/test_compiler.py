@@ -14,7 +14,6 @@ from scipy.stats import chi2_contingency
 from qcg_hw.backends.device import Device
 from qcg_hw.backends.executor import Task
 from qcg_hw.backends.fakes import fake_backend
-from qcg_hw.backends.local.backend import Local
 from qcg_hw.backends.suppression import Suppression
 from qcg_hw.circuits import qet, walk
 from qcg_hw.circuits.encodings.dense import contraction, dense_encoding, diagonal_encoding
@@ -22,8 +21,9 @@ from qcg_hw.circuits.encodings.encoding import flagged
 from qcg_hw.circuits.encodings.fitted import fitted_encoding
 from qcg_hw.circuits.encodings.poisson import poisson_encoding
 from qcg_hw.circuits.states import State
-from qcg_hw.compilation import beam, routing
+from qcg_hw.compilation import beam_router, exact_router
 from qcg_hw.compilation.compiler import Compiler
+from qcg_hw.simulation.backend import Local
 from tests.compilation.checks import device, probabilities
 from tests.systems import rhs
 
@@ -37,7 +37,7 @@ def program(circuit, on=None, fold=1):
     return compiler.program(compiler.compile(circuit), fold)
 
 
-@pytest.mark.parametrize("search", [routing.search, beam.search])
+@pytest.mark.parametrize("search", [exact_router.search, beam_router.search])
 @pytest.mark.parametrize("seed", range(6))
 def test_routing_keeps_the_circuit_and_uses_only_edges(search, seed):
     edges = ((0, 1), (1, 2), (1, 3), (3, 4), (4, 5))
@@ -47,7 +47,7 @@ def test_routing_keeps_the_circuit_and_uses_only_edges(search, seed):
         optimization_level=0,
     )
     circuit.measure_all()
-    routed = routing.route(circuit, edges, search)
+    routed = exact_router.route(circuit, edges, search)
     pairs = {
         tuple(sorted(routed.find_bit(q).index for q in s.qubits))
         for s in routed.data

@@ -19,7 +19,7 @@ from qcg_hw.circuits.encodings.encoding import flagged
 from qcg_hw.circuits.encodings.fitted import fitted_encoding
 from qcg_hw.circuits.encodings.short_poisson import short_poisson_encoding
 from qcg_hw.circuits.states import State
-from qcg_hw.compilation import routers, routing
+from qcg_hw.compilation import exact_router, routing
 from qcg_hw.compilation.compiler import Compiler
 from tests.compilation.checks import device, played, poisson, probabilities, random_pair
 from tests.systems import random_spd
@@ -73,10 +73,10 @@ def test_every_degree_gives_the_results_of_the_logical_circuit(name, on):
 
 @pytest.mark.parametrize("router", ["beam", "sabre"])
 def test_the_routers_of_large_circuits_keep_the_results(router, monkeypatch):
-    monkeypatch.setattr(routing, "MAX_QUBITS", 0)
-    monkeypatch.setattr(routers, "_search", routers._search.__wrapped__)
+    monkeypatch.setattr(exact_router, "MAX_QUBITS", 0)
+    monkeypatch.setattr(routing, "_search", routing._search.__wrapped__)
     if router == "sabre":
-        monkeypatch.setattr(routers, "LONG", 2)
+        monkeypatch.setattr(routing, "LONG", 2)
     compiler = Compiler(device("fake_casablanca"))
     for degree in (1, 4, 5):
         assert_same_results(compiler, *poisson(2), degree)

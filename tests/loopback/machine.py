@@ -14,9 +14,9 @@ from qiskit_ibm_runtime.quantum_program.params_converters import QUANTUM_PROGRAM
 from qiskit_ibm_runtime.utils import validate_isa_circuits
 
 from qcg_hw.backends.fakes import fake_backend, fake_properties, is_rough
-from qcg_hw.backends.local.noise import Noise
-from qcg_hw.backends.local.noisy import NoisySimulator
-from qcg_hw.backends.local.rough import RoughDevice
+from qcg_hw.simulation.kernel import NoisySimulator
+from qcg_hw.simulation.noise import Noise
+from qcg_hw.simulation.rough import RoughDevice
 
 
 @cache

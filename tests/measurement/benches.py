@@ -7,7 +7,6 @@ import numpy as np
 from numpy.polynomial.chebyshev import chebvander
 
 from qcg_hw.backends.executor import StoredCall
-from qcg_hw.backends.local.backend import Local
 from qcg_hw.backends.suppression import ON_DEVICES, Suppression
 from qcg_hw.circuits.encodings.fitted import fitted_encoding
 from qcg_hw.circuits.states import State
@@ -15,6 +14,7 @@ from qcg_hw.compilation.compiler import Compiler
 from qcg_hw.measurement.budget import Budget
 from qcg_hw.measurement.kinds import amplitude_experiment
 from qcg_hw.measurement.on_backend import BackendMeasurements
+from qcg_hw.simulation.backend import Local
 
 _rng = np.random.default_rng(0)
 _BASIS = np.linalg.qr(_rng.normal(size=(4, 4)))[0]

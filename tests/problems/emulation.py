@@ -3,7 +3,7 @@
 import numpy as np
 from qiskit.quantum_info import Operator
 
-from qcg_hw.problems.candidates import candidate_systems
+from qcg_hw.problems.choice.candidates import candidate_systems
 from qcg_hw.problems.problem import Problem
 
 

@@ -12,8 +12,8 @@ from scipy import sparse
 
 from qcg_hw import InputError
 from qcg_hw.circuits.encodings import fitted
+from qcg_hw.problems.choice.recipes import system_from
 from qcg_hw.problems.problem import Problem
-from qcg_hw.problems.recipes import system_from
 from tests.plain import dilation
 from tests.problems.emulation import chain, emulate, held, kronecker_sum, systems
 from tests.systems import poisson, random_spd

@@ -18,8 +18,8 @@ from qcg_hw.backends.calls import Attempt, Call, Order
 from qcg_hw.backends.jobs import Job
 from qcg_hw.cli.main import app
 from qcg_hw.report import write_html
+from qcg_hw.results.summary import percent
 from qcg_hw.storage.run_directory import RunDirectory
-from qcg_hw.summary import percent
 
 HOSTILE = """<script>alert(1)</script><img src=x onerror='y'> &amp; "$\\frac$" </title>"""
 

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from qcg_hw.backends import jobs, sampler
+from qcg_hw.backends.access import BackendOptions
 from qcg_hw.backends.bills import Bill
 from qcg_hw.backends.calls import Attempt, Call, Order, RunStore, Work
 from qcg_hw.backends.device import Device
@@ -24,7 +25,6 @@ from qcg_hw.backends.ibm.dry_run import DryRuns
 from qcg_hw.backends.ibm.modes import Modes
 from qcg_hw.backends.ibm.remote import Remote
 from qcg_hw.backends.ibm.tracker import Failure, Tracker
-from qcg_hw.backends.options import BackendOptions
 from qcg_hw.errors import BackendError, DeviceChangedError, OutOfTimeError
 
 MAX_FAILURES = 3

@@ -14,10 +14,10 @@ import numpy as np
 from qiskit import QuantumCircuit
 
 from qcg_hw.circuits.block import Block
-from qcg_hw.circuits.encodings import layouts
+from qcg_hw.circuits.encodings import line_layouts
 from qcg_hw.circuits.encodings.dense import qubits_for
 from qcg_hw.circuits.encodings.encoding import Encoding
-from qcg_hw.circuits.encodings.fitting import TOLERANCE, LineCircuit, fit
+from qcg_hw.circuits.encodings.line_fit import TOLERANCE, LineCircuit, fit
 from qcg_hw.circuits.simulate import Statevectors
 from qcg_hw.errors import InputError
 from qcg_hw.krylov.polynomials import Interval
@@ -44,7 +44,7 @@ def fitted_gates(rows: int, *, alternating: bool = False) -> int:
         rows: The larger side of the matrix.
         alternating: Whether `is_alternating` holds for it.
     """
-    return len(next(layouts.queries(qubits_for(rows), alternating))[0])
+    return len(next(line_layouts.queries(qubits_for(rows), alternating))[0])
 
 
 def is_alternating(matrix: np.ndarray) -> bool:
@@ -120,7 +120,7 @@ class _Circuits:
         if not (self._controlled and _takes(self._controlled, start, target)):
             fits = (
                 fit(links, start, target, seed, control=self.core.num_qubits)
-                for seed, links in enumerate(layouts.controlled(self.turn.num_qubits))
+                for seed, links in enumerate(line_layouts.controlled(self.turn.num_qubits))
             )
             self._controlled = next((f for f in fits if f and _takes(f, start, target)), None)
         if self._controlled is None:
@@ -155,10 +155,10 @@ def _candidates(
     if alternating:
         # Such a query flips the lowest qubit, which otherwise only controls.
         flipped = start[np.arange(len(start)) ^ 1]
-        for seed, (core, turn) in enumerate(layouts.queries(qubits, True)):
+        for seed, (core, turn) in enumerate(line_layouts.queries(qubits, True)):
             if found := fit([*core, *turn], flipped, target, seed, control=0):
                 yield found.after_x(0), len(core), None
-    for seed, (core, turn) in enumerate(layouts.queries(qubits, False)):
+    for seed, (core, turn) in enumerate(line_layouts.queries(qubits, False)):
         if found := fit([*core, *turn], start, target, seed):
             yield found, len(core), None
     raise _failure("query")

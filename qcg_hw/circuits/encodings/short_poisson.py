@@ -19,7 +19,7 @@ from qiskit import QuantumCircuit
 from qcg_hw.circuits.block import Block
 from qcg_hw.circuits.encodings import poisson, poisson32
 from qcg_hw.circuits.encodings.encoding import Encoding
-from qcg_hw.circuits.encodings.fitting import LineCircuit
+from qcg_hw.circuits.encodings.line_fit import LineCircuit
 from qcg_hw.krylov.polynomials import Interval
 
 FILE = "short_poisson.json"

@@ -9,17 +9,17 @@ from qiskit import QuantumCircuit, generate_preset_pass_manager
 from benchmarks.peers.problems import BACKEND
 from qcg_hw.backends.device import Device
 from qcg_hw.backends.executor import Outcome, Task
-from qcg_hw.backends.local.backend import Local
-from qcg_hw.backends.local.noisy import draw_counts
 from qcg_hw.backends.program import Program
 from qcg_hw.backends.readout_errors import QubitReadout
 from qcg_hw.backends.suppression import Suppression
 from qcg_hw.circuits.counting import unroll
 from qcg_hw.circuits.digest import circuit_digest
 from qcg_hw.compilation.compiler import Compiled, Compiler
-from qcg_hw.compilation.routers import route_circuit
-from qcg_hw.compilation.whole import translate
+from qcg_hw.compilation.routing import route_circuit
+from qcg_hw.compilation.translation import translate
 from qcg_hw.mitigation import readout
+from qcg_hw.simulation.backend import Local
+from qcg_hw.simulation.kernel import draw_counts
 
 CALIBRATION_SHOTS = 200_000
 """Shots of each readout calibration circuit. They are not charged to the libraries."""

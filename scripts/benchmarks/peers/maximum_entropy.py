@@ -25,7 +25,7 @@ from qcg_hw.measurement.budget import Budget
 from qcg_hw.measurement.kinds import moment_experiment
 from qcg_hw.measurement.measurements import Measurements
 from qcg_hw.measurement.on_backend import BackendMeasurements
-from qcg_hw.problems.candidates import candidate_systems
+from qcg_hw.problems.choice.candidates import candidate_systems
 from qcg_hw.problems.problem import Problem
 
 NAME = "maximum entropy"

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from qiskit import QuantumCircuit
 
-from qcg_hw.circuits.encodings.fitting import fit_state
+from qcg_hw.circuits.encodings.line_fit import fit_state
 
 BACKEND = "fake_boston"
 SIDES = ("point", "random")

@@ -6,11 +6,11 @@ from pathlib import Path
 import pytest
 from qiskit_ibm_runtime import QiskitRuntimeService
 
-from qcg_hw.backends.catalog import list_backends
+from qcg_hw.backends.access import BackendOptions
 from qcg_hw.backends.fakes import simulated_names
 from qcg_hw.backends.ibm import account
 from qcg_hw.backends.ibm.client import RetryingClient
-from qcg_hw.backends.options import BackendOptions
+from qcg_hw.cli.catalog import list_backends
 from qcg_hw.errors import BackendError, InputError
 from qcg_hw.storage.journal import open_journal
 from qcg_hw.storage.run_directory import RunDirectory

@@ -1,0 +1,1 @@
+"""All that only run directories of format 1 need."""

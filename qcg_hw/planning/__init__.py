@@ -1,0 +1,1 @@
+"""Chooses a way to solve a problem, by rehearsing runs that cost nothing."""

@@ -1,0 +1,126 @@
+"""Rehearses a run: the solver itself, on results that NumPy supplies with a run's noise.
+
+The rehearsal knows the matrix, which no search of a real run does. Its values never leave the plan.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import islice
+
+import numpy as np
+from numpy.polynomial import Chebyshev
+
+from qcg_hw.circuits import qet
+from qcg_hw.compilation.compiler import Compiler
+from qcg_hw.krylov.spectrum import Spectrum
+from qcg_hw.measurement.experiment import Experiment
+from qcg_hw.measurement.forecast import Forecast
+from qcg_hw.measurement.kinds import mirrored
+from qcg_hw.problems.classical import classical_spectrum, classical_vectors
+from qcg_hw.problems.vectors import norm
+from qcg_hw.solving.prepared import PreparedProblem, Round
+from qcg_hw.solving.rounds import Listener, RoundResult, best_of, solve_in_rounds
+
+
+@dataclass(frozen=True)
+class Rehearsal:
+    """A run that did not happen.
+
+    Attributes:
+        results: Its rounds.
+        forecast: What it would have spent.
+    """
+
+    results: list[RoundResult]
+    forecast: Forecast
+
+    @property
+    def best(self) -> RoundResult:
+        """The round that it would have returned."""
+        return best_of(self.results)
+
+    @cached_property
+    def circuits(self) -> int:
+        """How many experiments its rounds had, which is a measure of how long it took."""
+        return sum(len(one.search.experiments()) for one in self.results if one.search)
+
+    @cached_property
+    def error(self) -> float:
+        """Its true error, or for a system too large to know that, its own estimate."""
+        round, verdict = self.best.round, self.best.verdict
+        prepared, matrix = round.prepared, round.prepared.problem.matrix
+        if verdict.x is not None and matrix.is_small:
+            true = np.linalg.lstsq(matrix.entries, prepared.b, rcond=1e-14)[0]
+            return norm(verdict.x.value - true) / (norm(true) or 1)
+        if round.number or not round.needs_circuits:
+            return verdict.typical_error
+        spectrum, basis = classical_spectrum(prepared.system, prepared.b), prepared.outline.basis
+        wanted = basis.inverse(spectrum.nodes)
+        missed = (verdict.polynomial(basis.gain(spectrum.nodes)) - wanted) ** 2
+        of_polynomial = math.sqrt(spectrum.weights @ missed / (spectrum.weights @ wanted**2))
+        reading_adds = verdict.x is not None and not self.forecast.exact
+        return max(of_polynomial, verdict.typical_error) if reading_adds else of_polynomial
+
+
+def rehearse(
+    prepared: PreparedProblem, compiler: Compiler, draw: int, until: int | None = None
+) -> Rehearsal:
+    """Rehearse a run, or its rounds up to number `until`.
+
+    Each `draw` has noise of its own. The run's seed plays no part, so that `solve` makes the
+    choices that `plan` has shown.
+    """
+    truth = _Truth()
+    mitigation = prepared.settings.mitigation_on(compiler.device)
+    forecast = Forecast(
+        compiler,
+        prepared.budget(),
+        mitigation,
+        truth,
+        np.random.default_rng(draw),
+        trial=prepared.settings.access.decoupling is None,
+    )
+    return Rehearsal(solve_in_rounds(prepared, forecast, truth, seed=draw, until=until), forecast)
+
+
+class _Truth(Listener):
+    """Gives each experiment's noiseless results, and the probability of their outcomes."""
+
+    def round_begins(self, round: Round) -> None:
+        self._round, self._system = round, round.prepared.system
+        self._vectors: list[np.ndarray] = []
+        self._further = classical_vectors(self._system, round.rhs)
+        self._spectrum: Spectrum | None = None
+
+    def __call__(self, experiment: Experiment) -> tuple[np.ndarray | float, np.ndarray | float]:
+        meaning, interval = experiment.meaning, self._system.interval
+        if meaning.kind == "amplitude":
+            vector, entries = self._vector(meaning.degree), experiment.results
+            part = vector.imag if meaning.imaginary else vector.real
+            return part / math.sqrt(entries), (1 / entries + np.abs(vector) ** 2) / 2
+        if meaning.kind == "moment":
+            return self._inner(Chebyshev.basis(meaning.degree, domain=interval), None), 1.0
+        if meaning.kind == "swap test":
+            pair = [Chebyshev(c, domain=interval) for c in meaning.polynomials]
+            both, scales = (pair, [*map(mirrored, pair)]), [*map(qet.normalisation, pair)]
+            seen = [
+                sum(self._inner(f, f) / s**2 for f, s in zip(two, scales, strict=True)) / 2
+                for two in both
+            ]
+            return np.array([self._inner(*two) / meaning.scale for two in both]), np.array(seen)
+        # The values of overlaps and observables decide nothing, so only their cost is rehearsed.
+        return 0.5 / experiment.results, 0.5 / experiment.results
+
+    def _vector(self, degree: int) -> np.ndarray:
+        self._vectors += islice(self._further, max(degree + 1 - len(self._vectors), 0))
+        own = self._vectors[degree]
+        padded = np.zeros(len(self._round.vector_state.vector), dtype=own.dtype)
+        padded[self._system.positions] = own
+        return padded
+
+    def _inner(self, p: Chebyshev, q: Chebyshev | None) -> float:
+        if self._spectrum is None:
+            self._spectrum = classical_spectrum(self._system, self._round.rhs)
+        nodes = self._spectrum.nodes
+        return float(self._spectrum.weights @ (p(nodes) * (1 if q is None else q(nodes))))

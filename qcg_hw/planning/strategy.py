@@ -1,0 +1,217 @@
+"""Chooses how a problem is solved: the encoding, the method, and whether to refine."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from qcg_hw.compilation.compiler import Compiler
+from qcg_hw.errors import InputError
+from qcg_hw.estimators.methods import FALLBACK, METHODS, PREFERRED
+from qcg_hw.planning import obstacles
+from qcg_hw.planning.expectation import QUICK, Expectation
+from qcg_hw.planning.rehearsal import Rehearsal, rehearse
+from qcg_hw.problems.choice.candidates import candidate_systems
+from qcg_hw.problems.classical import classical_spectrum
+from qcg_hw.problems.problem import Problem
+from qcg_hw.problems.system import System
+from qcg_hw.problems.vectors import norm
+from qcg_hw.settings import AUTO, DEFAULT_RTOL, Settings
+from qcg_hw.solving.prepared import PreparedProblem
+
+HOPELESS_ERROR = 0.7
+"""A run is refused if x is forecast to be this far off, relative to its norm."""
+
+# Where none meets the aim, a later candidate must beat an earlier one's error by this factor.
+_CLEARLY_BETTER = 1.5
+# Lanczos goes just past this many iterations on a large system. If x still grows by more than
+# this share, no round would get near it.
+_PROBED_ITERATIONS, _UNFINISHED = 256, 0.1
+# Phase factors of higher degree take long to find, so `auto` leaves larger systems to moments.
+_MOST_ROWS_FOR_PREFERRED = 64
+# So it does where the swap test would need a controlled query of hundreds of gates to be fitted.
+_MOST_ROWS_TO_CONTROL = 8
+# A generous cap is no wish to spend it. So the paper's method is passed over where it would bill
+# more than a tenth of a free month, and this many times what moments would.
+_SMALL_BILL, _DEARER = 60.0, 3
+
+
+@dataclass(frozen=True, eq=False)
+class Strategy:
+    """One way to solve a problem on a device, which is rehearsed only when that is needed.
+
+    Attributes:
+        prepared: The problem and the choices.
+        compiler: Compiles for the device.
+        in_one_round: Whether it counts as meeting the aim only if its first round does.
+    """
+
+    prepared: PreparedProblem
+    compiler: Compiler
+    in_one_round: bool = False
+    _rehearsals: dict[int, Rehearsal] = field(default_factory=dict, init=False, repr=False)
+
+    @cached_property
+    def obstacle(self) -> str | None:
+        """What would stop the run whatever its result."""
+        prepared = self.prepared
+        if not prepared.first_round.needs_circuits:
+            return None
+        if found := obstacles.obstacle(prepared, self.compiler.device):
+            return found
+        try:
+            _ = prepared.system.encoding
+        except InputError as error:
+            return str(error)
+        return None
+
+    @cached_property
+    def ruled_out(self) -> str | None:
+        """What makes the run impossible or hopeless, if that shows without a rehearsal."""
+        prepared, device = self.prepared, self.compiler.device
+        if not prepared.first_round.needs_circuits:
+            return None
+        found = obstacles.obstacle(prepared, device) or obstacles.out_of_reach(prepared, device)
+        return found or self.obstacle or self._too_deep()
+
+    @cached_property
+    def rehearsal(self) -> Rehearsal:
+        """The first rehearsal, which decides between strategies."""
+        return rehearse(self.prepared, self.compiler, 0, 0 if self.in_one_round else None)
+
+    def expectation(self, most: int) -> Expectation:
+        """Say what to expect of the run, from at most so many rehearsals."""
+
+        def numbered(draw: int) -> Rehearsal:
+            if draw and draw not in self._rehearsals:
+                self._rehearsals[draw] = rehearse(self.prepared, self.compiler, draw)
+            return self._rehearsals[draw] if draw else self.rehearsal
+
+        return Expectation.of(numbered, most)
+
+    @property
+    def meets_aim(self) -> bool:
+        """Whether the run is forecast to meet its aim within the caps."""
+        return not self.ruled_out and self.rehearsal.best.miss <= 1
+
+    @property
+    def error(self) -> float:
+        """The error of the first rehearsal; infinite if there can be none."""
+        return np.inf if self.ruled_out else self.rehearsal.error
+
+    @property
+    def feasible(self) -> bool:
+        """Whether the run would give an x that is worth having, or the one that was asked for."""
+        settings = self.prepared.settings
+        if self.ruled_out or self.compiler.device.exact:
+            return not self.ruled_out
+        enough = max(HOPELESS_ERROR, settings.rtol or 0, settings.xtol or 0)
+        cut_short = (
+            settings.max_iterations and self.rehearsal.best.verdict.shortfall == "max_iterations"
+        )
+        if cut_short or self.rehearsal.error < enough:
+            return True
+        return self.expectation(QUICK).error < enough
+
+    def _too_deep(self) -> str | None:
+        prepared, exact = self.prepared, self.compiler.device.exact
+        limit = prepared.settings.iteration_limit(prepared.system.size, exact=exact)
+        if prepared.settings.max_iterations or prepared.system.size <= limit:
+            return None
+        whole = classical_spectrum(prepared.system, prepared.b)
+        inverse = prepared.outline.basis.inverse
+        early, late = (
+            np.sqrt(s.weights @ inverse(s.nodes) ** 2)
+            for s in (whole.gauss_rule(_PROBED_ITERATIONS), whole)
+        )
+        if early >= (1 - _UNFINISHED) * late:
+            return None
+        return (
+            f"CG would need more than the limit of {limit} iterations. Use a smaller or better "
+            "conditioned system."
+        )
+
+
+def ways_to_solve(problem: Problem, settings: Settings) -> list[PreparedProblem]:
+    """List the systems that the settings allow, the best first. No circuit is built yet.
+
+    Raises:
+        InputError: If there is none.
+    """
+    method = FALLBACK if settings.method == AUTO else settings.method
+    from_vectors = METHODS[method].from_vectors and settings.read_x
+    if problem.least_squares and not from_vectors:
+        raise InputError(
+            "Least squares is solved on the vectors that x is read from. Leave out --no-x, and "
+            f"leave --method on auto or set it to {FALLBACK}."
+        )
+
+    def allowed(lowest: float) -> float:
+        if settings.eps is not None:
+            return settings.eps * lowest / (norm(problem.b.entries) or 1)
+        if settings.xtol is not None:
+            return settings.xtol * lowest / problem.matrix.extent.largest
+        return settings.rtol or DEFAULT_RTOL
+
+    systems = candidate_systems(
+        problem,
+        encoding=settings.encoding,
+        factorise=settings.factorise,
+        read_x=settings.read_x,
+        indefinite=from_vectors,
+        allowed=allowed,
+        refine=settings.refinements > 0,
+    )
+    return [PreparedProblem(problem, settings, s, method, settings.refinements) for s in systems]
+
+
+def choose(ways: Sequence[PreparedProblem], compiler: Compiler) -> Strategy:
+    """Take the first way that meets the aim, or else the one with the least error.
+
+    Under `auto`, the paper's method then takes over the first round if it meets the aim there,
+    at a bill that is not out of proportion.
+    """
+    strategies = [Strategy(_on(way, compiler), compiler) for way in ways]
+    chosen = strategies[0]
+    if len(strategies) > 1:
+        chosen = next((one for one in strategies if one.meets_aim), None) or _best(strategies)
+    prepared = chosen.prepared
+    if prepared.settings.method != AUTO or not _suits_preferred(prepared.system):
+        return chosen
+    if not (compiler.device.exact or chosen.meets_aim):
+        return chosen
+    own = ways_to_solve(prepared.problem, replace(prepared.settings, method=PREFERRED))
+    alike = (way.system for way in own if way.system.factorised == prepared.system.factorised)
+    system = next(alike, prepared.system)
+    if system.option.name == "fitted" and system.size > _MOST_ROWS_TO_CONTROL:
+        return chosen
+    preferred = Strategy(
+        replace(prepared, system=system, method=PREFERRED), compiler, in_one_round=True
+    )
+    if not preferred.meets_aim:
+        return chosen
+    seconds = preferred.rehearsal.forecast.budget.seconds
+    if seconds <= _SMALL_BILL or seconds <= _DEARER * chosen.rehearsal.forecast.budget.seconds:
+        return preferred
+    return chosen
+
+
+def _on(way: PreparedProblem, compiler: Compiler) -> PreparedProblem:
+    """Drop refinement where no residual shows the noise that it would have to remove."""
+    blind = way.system.has_null_space and not compiler.device.exact
+    return replace(way, refinements=0) if blind else way
+
+
+def _best(strategies: Sequence[Strategy]) -> Strategy:
+    least = min(one.error for one in strategies)
+    close = [one for one in strategies if one.error <= _CLEARLY_BETTER * least]
+    return min(close, key=lambda one: (one.obstacle is not None, not one.feasible))
+
+
+def _suits_preferred(system: System) -> bool:
+    return (
+        system.kind != "indefinite"
+        and not system.problem.least_squares
+        and system.size <= _MOST_ROWS_FOR_PREFERRED
+    )

@@ -1,0 +1,1 @@
+"""Which block encodings a matrix allows, what each costs, and which to try first."""

@@ -1,0 +1,108 @@
+"""Ranks ways to solve a problem by a cost that needs no circuit."""
+
+import cmath
+import math
+
+from qiskit.quantum_info import SparsePauliOp
+
+from qcg_hw.problems.extent import SINGULAR
+from qcg_hw.problems.preparation.steps import EQUILIBRATED, FIXED
+from qcg_hw.problems.system import System
+
+# Routing on a heavy-hex lattice multiplies the gates of a query by about this.
+_ROUTING = 1.7
+# The reflection and the idle qubits make even a query without gates cost something.
+_GATES_BETWEEN_QUERIES = 2
+# Preparing and reading a circuit's qubits costs about as many faults as these gates.
+_GATES_AROUND = 15
+# Queries for each e-fold of accuracy, times this, are the depth of a typical circuit: e⁻³ is 5%.
+_E_FOLDS = 3
+# The costs are rough, so moving values, scaling, and fitting more than two rows must each win
+# by this factor.
+_CLEARLY = 1.4
+# The planner rehearses each candidate in turn, so a second one needs a chance of being better.
+_WORTH_REHEARSING = 2
+# No device runs a single query of so many gates, and simulating a solve would take minutes.
+_HOPELESS_GATES = 5000
+# Undoing a wider scaling than this may magnify the noise of a round more than refinement gains.
+_WIDE_SCALING = 10
+
+
+def cost(system: System, *, controlled: bool = False) -> float:
+    """Estimate the routed two-qubit gates of the deepest circuit that a solve needs.
+
+    Args:
+        system: The way to solve.
+        controlled: Whether its first query is controlled, as in a swap test.
+    """
+    option = system.option
+    # Undoing a scaling can magnify an error by its spread, which takes more accuracy.
+    queries = 1 + (_E_FOLDS + math.log(system.steps.spread)) * _queries_per_e_fold(system)
+    routing = 1 if option.on_a_line else _ROUTING
+    once = 2 * option.gates_once + controlled * option.gates_of_control
+    fixed = queries * _GATES_BETWEEN_QUERIES + _GATES_AROUND
+    return routing * (queries * max(option.gates, 1) + once) + fixed
+
+
+def _queries_per_e_fold(system: System) -> float:
+    """Return the degree in which a polynomial that is bounded on the interval resolves 1/λ.
+
+    In the angle θ = arccos of the shifted eigenvalue, that is one over the distance from zero to
+    the nearest eigenvalue: √κ/2 if the interval starts at zero, and κ if zero is in its middle.
+    """
+    extent, (lo, hi) = system.prepared.extent, system.option.interval
+    if hi <= lo:
+        return 0.0
+
+    def angle(value: float) -> complex:
+        return cmath.acos((2 * value - hi - lo) / (hi - lo))
+
+    nearest = [value for value in (extent.positive, -extent.negative) if math.isfinite(value)]
+    return 1 / max(min(abs(angle(value) - angle(0.0)) for value in nearest), SINGULAR)
+
+
+def shortlist(systems: list[System], *, controlled: bool) -> list[System]:
+    """Keep the best way without a shortcut and the best with one, each perhaps with a rival.
+
+    Only a rehearsal shows how much noise a wide scaling magnifies, so its rival is a way without.
+    """
+
+    def price(system: System) -> float:
+        extras = len({FIXED, EQUILIBRATED} & set(system.preparation))
+        extras += system.option.name == "fitted" and system.qubits > 2
+        return cost(system, controlled=controlled) * _CLEARLY**extras
+
+    ranked = sorted(systems, key=lambda system: (not _is_as_given(system), price(system)))
+    shortcuts = [s for s in ranked if s.factorised or s.solved_by_preparation]
+    honest = [s for s in ranked if s not in shortcuts]
+    if shortcuts:
+        honest = [s for s in honest if s.gates_per_query <= _HOPELESS_GATES or _is_as_given(s)]
+    rivals = [
+        system
+        for system in honest[1:]
+        if system.option.name != honest[0].option.name
+        and (
+            price(system) < _WORTH_REHEARSING * price(honest[0]) or system.qubits < honest[0].qubits
+        )
+    ]
+
+    def less_scaled(group: list[System]) -> list[System]:
+        spread = group[0].steps.spread if group and not group[0].solved_by_preparation else 1.0
+        return [
+            system
+            for system in group
+            if system.steps.spread <= _WIDE_SCALING < spread
+            and price(system) < spread * price(group[0])
+        ]
+
+    second = less_scaled(honest) or rivals
+    return honest[:1] + second[:1] + shortcuts[:1] + less_scaled(shortcuts)[:1]
+
+
+def _is_as_given(system: System) -> bool:
+    """Tell whether this queries the very Pauli strings that the user gave, on a good interval."""
+    return (
+        isinstance(system.prepared.source, SparsePauliOp)
+        and system.option.name == "pauli"
+        and not (system.kind == "definite" and system.option.reaches_below_zero)
+    )

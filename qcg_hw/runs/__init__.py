@@ -1,0 +1,1 @@
+"""Carries a run out, records it, and takes it up again."""

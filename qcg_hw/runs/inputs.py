@@ -1,0 +1,79 @@
+"""All that a run depends on besides its counts, as a run directory stores it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from qcg_hw.backends.device import Device
+from qcg_hw.errors import InputError
+from qcg_hw.legacy import runs
+from qcg_hw.problems.choice.recipes import system_from
+from qcg_hw.problems.problem import Problem
+from qcg_hw.settings import Settings
+from qcg_hw.solving.prepared import PreparedProblem
+from qcg_hw.storage import calibrations
+from qcg_hw.storage.run_directory import RunDirectory
+
+
+@dataclass(frozen=True)
+class RunInputs:
+    """All that a run depends on besides its counts.
+
+    Attributes:
+        prepared: The problem, the settings, and what was chosen for them.
+        calibration: The stored readout errors that it reuses.
+        notices: What finding the backend and the calibration has brought up.
+    """
+
+    prepared: PreparedProblem
+    calibration: calibrations.Readouts
+    notices: tuple[str, ...]
+
+    def describe(self) -> tuple[dict[str, Any], dict[str, bytes]]:
+        """Return the inputs as plain values, and the files that those name."""
+        prepared = self.prepared
+        problem, files = prepared.problem.dump()
+        description = {
+            "problem": problem,
+            "settings": prepared.settings.to_json(),
+            "recipe": prepared.system.recipe.to_json(),
+            "method": prepared.method,
+            "refinements": prepared.refinements,
+            "calibration": calibrations.to_json(self.calibration),
+            "notices": list(self.notices),
+        }
+        return description, files
+
+    def record(self, path: Path, device: Device) -> RunDirectory:
+        """Begin a run directory."""
+        description, files = self.describe()
+        return RunDirectory.create(path, description=description, files=files, device=device)
+
+    @classmethod
+    def read(cls, directory: RunDirectory) -> "RunInputs":
+        """Read the inputs of a run back."""
+        stored = directory.description
+        try:
+            prepared = prepared_from(stored, directory.file)
+            readouts = calibrations.from_json(stored["calibration"])
+            return cls(prepared, readouts, tuple(stored["notices"]))
+        except (KeyError, TypeError) as error:
+            raise InputError(
+                f"{directory.path} does not describe a solve (it lacks {error}). Name a folder "
+                "that `qcg-hw solve` made."
+            ) from None
+
+
+def prepared_from(description: dict[str, Any], file: Callable[[str], bytes]) -> PreparedProblem:
+    """Rebuild a problem with the choices that were made for it when its run began."""
+    problem = Problem.load(description["problem"], file)
+    if "recipe" not in description:
+        description = runs.completed_description(description, problem)
+    return PreparedProblem(
+        problem,
+        Settings.from_json(description["settings"]),
+        system_from(problem, description["recipe"]),
+        description["method"],
+        description["refinements"],
+    )
