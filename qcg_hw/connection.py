@@ -15,10 +15,9 @@ from qcg_hw.backends.ibm import account
 from qcg_hw.backends.ibm.client import BRIEF, RetryingClient
 from qcg_hw.backends.ibm.remote import Remote, UnavailableError, find, regain
 from qcg_hw.backends.ibm.runner import DeviceRunner
-from qcg_hw.backends.specs import Specs
+from qcg_hw.backends.target import Specs
 from qcg_hw.errors import BackendError, InputError
-from qcg_hw.simulation.backend import NOISELESS, Local, simulator_of
-from qcg_hw.simulation.runner import LocalRunner
+from qcg_hw.simulation.backend import NOISELESS, Local, LocalRunner, simulator_of
 
 __all__ = ["BackendOptions", "Connection", "connect", "is_device", "reconnect"]
 

@@ -13,7 +13,7 @@ from functools import cached_property
 import numpy as np
 from numpy.polynomial.chebyshev import chebvander
 
-from qcg_hw.backends.suppression import ON_DEVICES, Suppression
+from qcg_hw.backends.program import ON_DEVICES, Suppression
 from qcg_hw.circuits.encodings.encoding import Encoding
 from qcg_hw.circuits.encodings.fitted import fitted_encoding
 from qcg_hw.circuits.encodings.short_poisson import short_poisson_encoding

@@ -16,7 +16,7 @@ from numpy.polynomial import chebyshev
 from qcg_hw.backends import twirling
 from qcg_hw.backends.executor import Program
 from qcg_hw.backends.fakes import fake_backend, fake_device, fake_properties
-from qcg_hw.backends.suppression import ON_DEVICES, SEQUENCES, Suppression
+from qcg_hw.backends.program import ON_DEVICES, SEQUENCES, Suppression
 from qcg_hw.circuits.encodings.fitted import fitted_encoding
 from qcg_hw.circuits.encodings.poisson import poisson_encoding
 from qcg_hw.circuits.simulate import Statevectors

@@ -4,9 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from qcg_hw.krylov.basis import Basis
 from qcg_hw.krylov.gram import gram_products
-from qcg_hw.krylov.outline import Outline
+from qcg_hw.krylov.outline import Basis, Outline
 from qcg_hw.krylov.spectrum import Spectrum
 
 KINDS = ("definite", "indefinite", "normal")

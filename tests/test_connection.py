@@ -7,8 +7,8 @@ import pytest
 from qiskit_ibm_runtime.fake_provider import FakeCasablancaV2
 
 from qcg_hw.backends.fakes import fake_backend, fake_specs, nearest_fake
-from qcg_hw.backends.specs import Specs
-from qcg_hw.backends.suppression import Suppression
+from qcg_hw.backends.program import Suppression
+from qcg_hw.backends.target import Specs
 from qcg_hw.connection import BackendOptions
 from qcg_hw.errors import InputError, OutOfTimeError
 from qcg_hw.storage.run_directory import RunDirectory

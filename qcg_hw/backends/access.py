@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from qcg_hw.backends.device import Device
 from qcg_hw.backends.fakes import is_rough
-from qcg_hw.backends.suppression import ON_DEVICES, SEQUENCES, Suppression
+from qcg_hw.backends.program import ON_DEVICES, SEQUENCES, Suppression
 from qcg_hw.errors import InputError
 
 MODES = ("job", "batch", "session")

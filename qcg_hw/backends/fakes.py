@@ -12,7 +12,7 @@ from qiskit.providers import BackendV2
 from qiskit_ibm_runtime import fake_provider
 
 from qcg_hw.backends.device import Device
-from qcg_hw.backends.specs import Specs
+from qcg_hw.backends.target import Specs
 from qcg_hw.errors import InputError
 
 DEFAULT_FAKE = "fake_boston"

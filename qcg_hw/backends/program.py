@@ -16,8 +16,28 @@ from qiskit.circuit import Parameter
 from qiskit.circuit.library import get_standard_gate_name_mapping
 
 from qcg_hw.backends.labels import Patch
-from qcg_hw.backends.suppression import Suppression
-from qcg_hw.circuits.digest import circuit_digest, digest, printable
+from qcg_hw.circuits.block import circuit_digest, digest, printable
+
+SEQUENCES = ("off", "staggered", "XX", "XpXm", "XY4")
+"""The kinds of dynamical decoupling."""
+
+
+@dataclass(frozen=True)
+class Suppression:
+    """Twirling and decoupling, for which the compiler lays a circuit out.
+
+    Attributes:
+        twirls: The most random Pauli twirls of the gates per row of shots; 0 turns twirling off.
+        decoupling: One of `SEQUENCES`.
+    """
+
+    twirls: int = 0
+    decoupling: str = "off"
+
+
+ON_DEVICES = Suppression(twirls=16, decoupling="staggered")
+"""The default wherever noise has a coherent part. docs/compilation.md has the comparison."""
+
 
 Place = tuple[int, ...]
 """The physical qubit behind each wire of a copy."""

@@ -23,7 +23,7 @@ from qiskit.circuit.library import get_standard_gate_name_mapping
 from qiskit.quantum_info import Clifford
 
 from qcg_hw.backends.program import Op, Program, Segment, circuit_of
-from qcg_hw.circuits.digest import digest
+from qcg_hw.circuits.block import digest
 
 # Twirls come in groups of four, which flip these bits of one random twirl: the Paulis on either
 # end of every coupling, and the sense of every pulse. To first order, detuning, ZZ and

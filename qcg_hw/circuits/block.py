@@ -1,9 +1,14 @@
-"""A subcircuit that many circuits share."""
+"""Subcircuits that many circuits share, and hashes of circuits that hold in every process."""
 
+import hashlib
+from collections.abc import Iterable
 from functools import cached_property
+from typing import Any
+from weakref import WeakKeyDictionary
 
+import numpy as np
 from qiskit import QuantumCircuit
-from qiskit.circuit import Gate
+from qiskit.circuit import AnnotatedOperation, Gate, Operation, ParameterExpression
 
 
 class Block(Gate):
@@ -36,3 +41,51 @@ class Block(Gate):
     def inverse(self, annotated: bool = False) -> "Block":
         """Return the inverse."""
         return self.adjoint
+
+
+# The last bits of an angle depend on the linear algebra library, and no device resolves them.
+_DECIMALS = 9
+
+_known: WeakKeyDictionary[Block, str] = WeakKeyDictionary()
+
+
+def digest(parts: Iterable[Any]) -> str:
+    """Hash plain values by how they print."""
+    return hashlib.sha256(repr(list(parts)).encode()).hexdigest()
+
+
+def printable(parameter: Any) -> Any:
+    """Turn a gate's parameter into a plain value that `digest` can take."""
+    if isinstance(parameter, ParameterExpression | str):
+        return str(parameter)
+    # Adding zero turns −0.0 into 0.0.
+    if isinstance(parameter, int | float):
+        return round(float(parameter), _DECIMALS) + 0.0
+    entries = np.round(np.asarray(parameter, dtype=complex), _DECIMALS) + 0j
+    return hashlib.sha256(entries.tobytes()).hexdigest()
+
+
+def circuit_digest(circuit: QuantumCircuit) -> str:
+    """Hash every gate of a circuit with its angles and wires, looking into each block once."""
+    index = {bit: i for bits in (circuit.qubits, circuit.clbits) for i, bit in enumerate(bits)}
+    return digest(
+        (
+            step.name,
+            [index[bit] for bit in (*step.qubits, *step.clbits)],
+            [*map(printable, step.params)] if step.is_standard_gate() else _inside(step.operation),
+        )
+        for step in circuit.data
+    )
+
+
+def _inside(operation: Operation) -> Any:
+    if isinstance(operation, Block):
+        if operation not in _known:
+            _known[operation] = circuit_digest(operation.definition)
+        return _known[operation]
+    if isinstance(operation, AnnotatedOperation):
+        return repr(operation.modifiers), operation.base_op.name, _inside(operation.base_op)
+    # A matrix says all, and its definition would have to be synthesised first.
+    if operation.name != "unitary" and getattr(operation, "definition", None) is not None:
+        return circuit_digest(operation.definition)
+    return [*map(printable, getattr(operation, "params", ()))]

@@ -10,7 +10,7 @@ from qcg_hw.backends.fakes import fake_specs, is_rough, simulated_names
 from qcg_hw.backends.ibm import account
 from qcg_hw.backends.ibm.client import BRIEF, RetryingClient
 from qcg_hw.backends.ibm.remote import devices
-from qcg_hw.backends.specs import Specs
+from qcg_hw.backends.target import Specs
 from qcg_hw.errors import BackendError
 
 

@@ -1,5 +1,7 @@
 """Shows progress on stderr: a live bar on a terminal, and plain lines elsewhere."""
 
+import gc
+import sys
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -79,3 +81,22 @@ class Display:
         row = Table.grid(padding=(0, 1))
         row.add_row(bar, clock(time.monotonic() - self._started), ", ".join(status.facts))
         return Group(Text(self._stage, no_wrap=True, overflow="ellipsis"), row)
+
+
+@contextmanager
+def loading_libraries(display: Display) -> Iterator[None]:
+    """Show that imports are under way, and keep the garbage collector from slowing them.
+
+    They make objects that live as long as the process. Searching those for garbage, as they load
+    and again at exit, takes a fifth of a short command's time.
+    """
+    pause = gc.isenabled() and "qiskit" not in sys.modules
+    if pause:
+        gc.disable()
+    try:
+        with display.waiting("Loading Qiskit"):
+            yield
+    finally:
+        if pause:
+            gc.freeze()
+            gc.enable()

@@ -2,16 +2,39 @@
 
 import sys
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand, TyperGroup
 
 import qcg_hw
 from qcg_hw.cli import flags as o
 from qcg_hw.cli.console import reporting_errors
-from qcg_hw.cli.display import Display
-from qcg_hw.cli.help import Command, Group
-from qcg_hw.cli.loading import loading_libraries
+from qcg_hw.cli.display import Display, loading_libraries
+
+
+def _without_flag_types(parameters: list[Any]) -> list[Any]:
+    for parameter in parameters:
+        if getattr(parameter, "is_flag", False):
+            parameter.metavar = ""
+    return parameters
+
+
+class Command(TyperCommand):
+    """A command whose flags, `--help` included, show no type."""
+
+    def get_params(self, ctx: Any) -> list[Any]:
+        """Return the command's arguments and options."""
+        return _without_flag_types(super().get_params(ctx))
+
+
+class Group(TyperGroup):
+    """The same for the program's own flags."""
+
+    def get_params(self, ctx: Any) -> list[Any]:
+        """Return the program's options."""
+        return _without_flag_types(super().get_params(ctx))
+
 
 app = typer.Typer(
     help="Solve A x = b on IBM quantum computers with the quantum conjugate gradient method.",
@@ -122,7 +145,7 @@ def _solve_or_plan(
     with reporting_errors(), Display() as display:
         with loading_libraries(display):
             from qcg_hw.cli import runs
-            from qcg_hw.cli.outputs import Outputs
+            from qcg_hw.cli.runs import Outputs
 
         if context.command.name == "plan":
             runs.plan(matrix, rhs, options, display, as_json)
@@ -157,7 +180,7 @@ def resume(
     with reporting_errors(), Display() as display:
         with loading_libraries(display):
             from qcg_hw.cli import runs
-            from qcg_hw.cli.outputs import Outputs
+            from qcg_hw.cli.runs import Outputs
 
         runs.resume(run_dir, options, display, Outputs(output, circuit), as_json)
 

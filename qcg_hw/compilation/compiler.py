@@ -9,8 +9,7 @@ from qiskit import QuantumCircuit, transpile
 
 from qcg_hw.backends.device import Device
 from qcg_hw.backends.forking import claim_thread_pools
-from qcg_hw.backends.program import Place, Program, Verbatim
-from qcg_hw.backends.suppression import SEQUENCES, Suppression
+from qcg_hw.backends.program import SEQUENCES, Place, Program, Suppression, Verbatim
 from qcg_hw.backends.target import patch
 from qcg_hw.circuits import walk
 from qcg_hw.circuits.block import Block

@@ -7,15 +7,13 @@ import numpy as np
 
 from qcg_hw.backends.device import Device
 from qcg_hw.backends.labels import Patch
-from qcg_hw.backends.program import Place, Program, Score
-from qcg_hw.backends.suppression import Suppression
-from qcg_hw.circuits.digest import printable
+from qcg_hw.backends.program import Place, Program, Score, Suppression
+from qcg_hw.circuits.block import printable
 from qcg_hw.compilation.decoupling import Decoupling
 from qcg_hw.compilation.exact_router import Edges
 from qcg_hw.compilation.native import Style
 from qcg_hw.compilation.pieces import IDLE, Piece
-from qcg_hw.compilation.segments import TimedSegment
-from qcg_hw.compilation.timing import Folding, Handover, schedule
+from qcg_hw.compilation.timing import Folding, Handover, TimedSegment, schedule
 from qcg_hw.errors import InputError
 
 # A fold is rounded to a quarter, so that at most eight versions of a piece take turns.

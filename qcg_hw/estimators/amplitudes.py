@@ -11,7 +11,7 @@ from itertools import count as count_up
 import numpy as np
 
 from qcg_hw.circuits.states import State
-from qcg_hw.krylov.basis import Basis
+from qcg_hw.krylov.outline import Basis
 from qcg_hw.measurement.experiment import Experiment
 from qcg_hw.measurement.kinds import amplitude_experiment
 from qcg_hw.measurement.measurements import Measurements

@@ -17,9 +17,8 @@ from qcg_hw.io.formats.excel import is_workbook, read_sheet
 from qcg_hw.io.formats.harwell_boeing import is_harwell_boeing, read_harwell_boeing
 from qcg_hw.io.formats.json_format import parse_json, read_json
 from qcg_hw.io.formats.literals import is_literal, read_literal
-from qcg_hw.io.formats.market_header import has_banner
 from qcg_hw.io.formats.matlab import MAT_SIGNATURE, is_version_4, read_mat
-from qcg_hw.io.formats.matrix_market import read_matrix_market
+from qcg_hw.io.formats.matrix_market import has_banner, read_matrix_market
 from qcg_hw.io.formats.numpy_formats import NPY_SIGNATURE, ZIP_SIGNATURES, read_npy, read_npz
 from qcg_hw.io.formats.octave import is_octave, read_octave
 from qcg_hw.io.formats.paulis import PauliTerms, is_pauli_sum, read_pauli_sum, refuse_wide_table

@@ -16,10 +16,9 @@ import numpy as np
 from numpy.polynomial import chebyshev
 from numpy.polynomial.polyutils import mapdomain
 
-from qcg_hw.krylov.basis import Basis
 from qcg_hw.krylov.ensemble import best_spectrum
 from qcg_hw.krylov.evidence import MeasuredInnerProducts
-from qcg_hw.krylov.outline import Outline
+from qcg_hw.krylov.outline import Basis, Outline
 from qcg_hw.krylov.polynomials import padded
 
 # b is known, so it joins the vectors with an error this much smaller than the best of theirs.

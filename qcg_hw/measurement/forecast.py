@@ -21,7 +21,7 @@ from qcg_hw.measurement.experiment import Experiment
 from qcg_hw.measurement.ledger import Variant
 from qcg_hw.measurement.predictions import Order, Predictions
 from qcg_hw.measurement.programs import Programs, Size, estimated_size
-from qcg_hw.measurement.trial import CANDIDATES
+from qcg_hw.measurement.references import CANDIDATES
 from qcg_hw.mitigation.gates import NoiseFit
 from qcg_hw.mitigation.readings import Reading
 from qcg_hw.mitigation.readout import shot_variance

@@ -15,12 +15,12 @@ from qcg_hw.measurement import references
 from qcg_hw.measurement.budget import LOST, Budget
 from qcg_hw.measurement.calibration import ReadoutCalibration
 from qcg_hw.measurement.experiment import Experiment
+from qcg_hw.measurement.gate_noise import GateNoise
 from qcg_hw.measurement.ledger import Ledger, Variant
 from qcg_hw.measurement.measurements import BudgetSpentError
-from qcg_hw.measurement.noise import GateNoise
 from qcg_hw.measurement.predictions import Predictions
 from qcg_hw.measurement.programs import Programs, Size
-from qcg_hw.measurement.trial import CANDIDATES, winner
+from qcg_hw.measurement.references import CANDIDATES, winner
 from qcg_hw.mitigation import readout
 from qcg_hw.mitigation.gates import NoiseFit
 from qcg_hw.mitigation.readings import Reading, pooled

@@ -14,11 +14,11 @@ from qcg_hw.compilation.compiler import Compiler
 from qcg_hw.measurement import references
 from qcg_hw.measurement.budget import Budget
 from qcg_hw.measurement.experiment import FEWEST_SHOTS, PATTERNS, Experiment
+from qcg_hw.measurement.gate_noise import UsualNoise
 from qcg_hw.measurement.ledger import Variant
 from qcg_hw.measurement.measurements import BudgetSpentError
 from qcg_hw.measurement.programs import Size
-from qcg_hw.measurement.trial import Trial, plan_trial
-from qcg_hw.measurement.usual_noise import UsualNoise
+from qcg_hw.measurement.references import Trial, plan_trial
 from qcg_hw.mitigation.gates import NoiseFit
 from qcg_hw.mitigation.rates import MOST_DECAY
 from qcg_hw.mitigation.readings import site_of

@@ -1,13 +1,21 @@
-"""Which references travel in a job, and how many of its shots they get.
+"""The circuits that a run adds to learn about the device: calibration, echoes and a trial.
 
 Their shots are a share of the job's own, so that they follow drift and their errors shrink along
 with those of the results that they correct.
+
+What decoupling gains changes from qubit to qubit and from day to day. So each sequence runs a walk
+there and back, on the run's own places, and the one that keeps most of its signal is used.
 """
 
-from collections.abc import Callable, Iterable
+import math
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
 
+from qcg_hw.measurement.budget import Budget
 from qcg_hw.measurement.experiment import Experiment
-from qcg_hw.measurement.kinds import echo_experiment
+from qcg_hw.measurement.kinds import echo_experiment, return_experiment
+from qcg_hw.mitigation.readings import Reading
+from qcg_hw.mitigation.strategies import Exposure
 
 # With these shares a reference's error is about a third of the shot noise that it goes with.
 _CALIBRATION_SHARE = 0.01
@@ -49,3 +57,58 @@ def _share(shots: float, needed: bool) -> int:
     if shots >= _FEWEST_REFERENCE_SHOTS:
         return int(shots)
     return _FEWEST_REFERENCE_SHOTS if needed else 0
+
+
+CANDIDATES = ("staggered", "XpXm", "XY4", "off")
+"""The sequences that are tried. XX is left out: it is XpXm with pulse errors that add up."""
+
+# The trial, its job included, may take this share of the budget.
+_MOST_SHARE = 0.03
+# The samples of each sequence: enough to show a rate that is 15% or 7% lower.
+_FEWEST_SAMPLES = 4_000
+_MOST_SAMPLES = 20_000
+# A solve goes to a degree of about N. If it decays less than this there, no sequence gains much.
+_LEAST_DECAY = 0.2
+# Rates are told apart best at a decay of about 1.
+_TRIAL_DECAY = 1.0
+# Another sequence replaces the usual one only if it leads by so many standard errors.
+_LEAD = 2.0
+
+
+@dataclass(frozen=True)
+class Trial:
+    """The walk that every sequence runs, and the shots that each gets."""
+
+    walk: Experiment
+    shots: int
+
+
+def plan_trial(
+    first: Experiment, exposure: Callable[[Experiment], Exposure], budget: Budget
+) -> Trial | None:
+    """Plan the trial before a run's first experiment; None if it would not pay."""
+    state = first.state
+    if state is None:
+        return None
+    walk = return_experiment if first.kind in ("amplitude", "overlap") else echo_experiment
+    shallow = exposure(walk(state, first.meaning.round, 2))
+    rows = len(state.vector)
+    per_query = (exposure(walk(state, first.meaning.round, 4)).decay - shallow.decay) / 2
+    if rows * per_query < _LEAST_DECAY:
+        return None
+    affordable = (_MOST_SHARE * budget.affordable() - budget.job_shots) / len(CANDIDATES)
+    shots = int(min(affordable, _MOST_SAMPLES / shallow.copies))
+    if shots * shallow.copies < _FEWEST_SAMPLES:
+        return None
+    queries = 2 * max(1, round(min(_TRIAL_DECAY / per_query, 2 * rows) / 2))
+    return Trial(walk(state, first.meaning.round, queries), shots)
+
+
+def winner(readings: Mapping[str, Reading], usual: str) -> str:
+    """Name the sequence to use, given the reading of each that ran."""
+    if usual not in readings:
+        return usual
+    name = max(readings, key=lambda sequence: readings[sequence].value[0])
+    best, default = readings[name], readings[usual]
+    lead = best.value[0] - default.value[0]
+    return name if lead > _LEAD * math.sqrt(best.variance[0] + default.variance[0]) else usual

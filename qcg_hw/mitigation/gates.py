@@ -11,11 +11,9 @@ import numpy as np
 from scipy.linalg import eigh
 
 from qcg_hw.mitigation import identities
-from qcg_hw.mitigation.exponents import Exponents
-from qcg_hw.mitigation.rates import Rates
+from qcg_hw.mitigation.rates import Exponents, Rates
 from qcg_hw.mitigation.readings import Reading, Series, Site
-from qcg_hw.mitigation.remainder import Evidence, Remainder, likely_size, reach
-from qcg_hw.mitigation.rescaled import Rescaled
+from qcg_hw.mitigation.remainder import Evidence, Remainder, Rescaled, likely_size, reach
 
 # The fit is nearly linear, and stops once no result moves by this share of its error.
 _MOST_PASSES = 8

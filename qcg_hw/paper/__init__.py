@@ -5,8 +5,13 @@ The names in `__all__` are the whole interface; the modules of this package are 
 
 from qcg_hw.paper.baseline import QsvtDegrees, QsvtSolution, qsvt_degrees, qsvt_solve
 from qcg_hw.paper.eigenvalues import RitzValues, lanczos
-from qcg_hw.paper.steps import rectangle_polynomial, sign_polynomial
-from qcg_hw.paper.transforms import Transform, amplify, transform
+from qcg_hw.paper.transforms import (
+    Transform,
+    amplify,
+    rectangle_polynomial,
+    sign_polynomial,
+    transform,
+)
 
 __all__ = [
     "QsvtDegrees",

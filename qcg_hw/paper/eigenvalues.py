@@ -13,7 +13,7 @@ from qcg_hw.errors import InputError, PlanRefusedError
 from qcg_hw.estimators.inner_products import MOST_DECAY, InnerProductEstimator
 from qcg_hw.estimators.methods import FALLBACK, METHODS
 from qcg_hw.estimators.swap import OutOfReachError
-from qcg_hw.krylov import lanczos as krylov
+from qcg_hw.krylov import spectrum as krylov
 from qcg_hw.krylov.cg import SIGNIFICANT, with_floor
 from qcg_hw.krylov.spectrum import Spectrum
 from qcg_hw.krylov.spectrum_fit import Fit, fit_spectrum

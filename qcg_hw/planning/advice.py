@@ -8,7 +8,7 @@ from qcg_hw.backends.device import Device
 from qcg_hw.compilation.compiler import Compiler
 from qcg_hw.errors import InputError
 from qcg_hw.estimators.methods import FALLBACK
-from qcg_hw.planning.expectation import QUICK
+from qcg_hw.planning.rehearsal import QUICK
 from qcg_hw.planning.strategy import Strategy, choose, ways_to_solve
 from qcg_hw.problems.problem import Problem
 from qcg_hw.results.summary import percent

@@ -12,9 +12,9 @@ from qcg_hw.estimators.inner_products import MOST_DECAY
 from qcg_hw.estimators.methods import METHODS
 from qcg_hw.problems.choice.ranking import cost
 from qcg_hw.settings import MIN_SHOTS
-from qcg_hw.simulation.fusion import MAX_NOISY_QUBITS
+from qcg_hw.simulation.timeline import MAX_NOISY_QUBITS
+from qcg_hw.solving.answers import closing_jobs
 from qcg_hw.solving.prepared import PreparedProblem
-from qcg_hw.solving.without_x import closing_jobs
 
 # Routing a longer query takes minutes, only to show that no signal is left.
 _LONGEST_QUERY = 5_000

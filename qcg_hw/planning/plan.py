@@ -10,12 +10,11 @@ from qcg_hw.compilation.compiler import Compiler
 from qcg_hw.errors import InputError
 from qcg_hw.estimators.methods import METHODS
 from qcg_hw.planning import advice, obstacles
-from qcg_hw.planning.expectation import QUICK, THOROUGH, Expectation
-from qcg_hw.planning.rehearsal import Rehearsal, rehearse
+from qcg_hw.planning.rehearsal import QUICK, THOROUGH, Expectation, Rehearsal, rehearse
 from qcg_hw.planning.strategy import Strategy, choose, ways_to_solve
 from qcg_hw.results.solution import Plan
 from qcg_hw.settings import AUTO, MIN_SHOTS
-from qcg_hw.solving.shots import paper_shots
+from qcg_hw.solving.schedule import paper_shots
 
 # A run that is ruled out is rehearsed only for this many iterations, to show how its costs begin.
 _GLIMPSE = 8

@@ -10,8 +10,7 @@ from qcg_hw.compilation.compiler import Compiler
 from qcg_hw.errors import InputError
 from qcg_hw.estimators.methods import FALLBACK, METHODS, PREFERRED
 from qcg_hw.planning import obstacles
-from qcg_hw.planning.expectation import QUICK, Expectation
-from qcg_hw.planning.rehearsal import Rehearsal, rehearse
+from qcg_hw.planning.rehearsal import QUICK, Expectation, Rehearsal, rehearse
 from qcg_hw.problems.choice.candidates import candidate_systems
 from qcg_hw.problems.classical import classical_spectrum
 from qcg_hw.problems.problem import Problem

@@ -17,9 +17,8 @@ from qcg_hw.circuits.simulate import MAX_QUBITS, Statevectors
 from qcg_hw.errors import InputError
 from qcg_hw.io import PauliTerms, is_typed, read_matrix
 from qcg_hw.io.limits import MAX_ROWS
-from qcg_hw.problems.bands import Bands
-from qcg_hw.problems.chains import Chain, Grid
 from qcg_hw.problems.matrix import Matrix
+from qcg_hw.problems.structure import Bands, Chain, Grid
 
 MAX_OPERATOR_ROWS = 2048
 """The largest `LinearOperator`, whose entries are read with one product for each column."""

@@ -13,9 +13,16 @@ from scipy.sparse.linalg import ArpackNoConvergence, LinearOperator, eigsh
 
 from qcg_hw.circuits.encodings.custom import BlockEncoding
 from qcg_hw.circuits.encodings.toeplitz import MAX_BANDS
-from qcg_hw.problems.bands import Bands, find_bands
-from qcg_hw.problems.chains import Chain, Grid, Tridiagonal, find_grid, find_tridiagonal
 from qcg_hw.problems.extent import SINGULAR, Extent, ritz_values
+from qcg_hw.problems.structure import (
+    Bands,
+    Chain,
+    Grid,
+    Tridiagonal,
+    find_bands,
+    find_grid,
+    find_tridiagonal,
+)
 
 Source: TypeAlias = str | np.ndarray | sparse.csr_array | SparsePauliOp | BlockEncoding
 """A private copy of A: a built-in system's name, entries, Pauli strings or a circuit."""

@@ -13,16 +13,15 @@ from matplotlib.figure import Figure
 
 from qcg_hw.backends.fakes import is_rough
 from qcg_hw.errors import InputError
-from qcg_hw.report.captions import caption
-from qcg_hw.report.plots import figures
+from qcg_hw.report.plots import caption, figures
 from qcg_hw.report.source import Run, attempts, load
 from qcg_hw.results import summary
 from qcg_hw.results.solution import Solution
-from qcg_hw.runs.caps import caps_in_force
+from qcg_hw.runs.inputs import caps_in_force
 from qcg_hw.settings import Settings
+from qcg_hw.storage.files import checksum, write_atomically
 from qcg_hw.storage.manifest import library_versions
 from qcg_hw.storage.run_directory import RunDirectory
-from qcg_hw.storage.sealed_files import checksum, write_atomically
 
 _MOST_ROWS = 64
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"

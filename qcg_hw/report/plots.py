@@ -1,4 +1,4 @@
-"""Chooses the figures that a solution has data for."""
+"""Chooses the figures that a solution has data for, and gives each its caption."""
 
 from matplotlib.figure import Figure
 
@@ -37,3 +37,63 @@ def figures(run: Run) -> dict[str, Figure]:
     if solution.layout.qubits:
         made["qubits"] = qubits_figure(solution)
     return made
+
+
+def caption(name: str, solution: Solution) -> str:
+    """Explain the figure that `figures` gives under this name."""
+    s, copied = solution, len(solution.layout.patches) > 1
+    # Each sentence comes with the condition under which it is true of this run.
+    sentences: dict[str, list[tuple[object, str]]] = {
+        "x": [
+            (True, "The entries of x, with sign and scale."),
+            (
+                s.x_std is not None and s.x_std.any(),
+                "The lower panel shows the errors on a scale of their own.",
+            ),
+            (
+                s.bias,
+                "The standard error covers all causes. The part that gate noise may have left is "
+                "known only as a norm, and is drawn spread evenly over the entries.",
+            ),
+        ],
+        "residual": [
+            (True, "CG estimates its residual from the inner products, before x is read."),
+            (s.rounds, "Each round's estimates are relative to the residual that it started from."),
+            (s.x is not None, "The star is from multiplying the final x by A."),
+            (s.x is None, "As x was not read, the star is a measured bound."),
+            (s.xtol is None, "It sets the status."),
+        ],
+        "maxima": [
+            (True, "The maxima of the solution (X), residual (R) and search (P, P′) polynomials."),
+            (
+                s.shots and s.method == "swap",
+                "At a given precision, a swap test's shots grow as the square of the product of "
+                "its two maxima.",
+            ),
+            (s.shots, "The bars count the shots of each iteration's own circuits."),
+        ],
+        "estimates": [
+            (True, "The two inner products of each iteration, for A/α and b/‖b‖."),
+            (s.mitigation != "none", "Raw and mitigated values come from the same run."),
+            (s.mitigation != "none", "The error bars include the likely bias."),
+            (
+                s.shots,
+                "Noise can push an estimate below zero. CG works from a fit to all measurements, "
+                "so its residual need not be the root of this ⟨r|r⟩.",
+            ),
+        ],
+        "qubits": [
+            (not copied, f"The qubits that any circuit used: {_listed(s.layout.qubits)}."),
+            (
+                copied,
+                "Each patch of one colour ran a copy of the circuit in the same shot. Large grey "
+                "qubits served other circuits only. The copies: "
+                f"{'; '.join(map(_listed, s.layout.patches))}.",
+            ),
+        ],
+    }
+    return " ".join(text for applies, text in sentences[name] if applies)
+
+
+def _listed(qubits: tuple[int, ...]) -> str:
+    return ", ".join(map(str, sorted(qubits)))

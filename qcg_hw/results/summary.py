@@ -5,8 +5,7 @@ from collections.abc import Callable, Iterable, Sequence
 from html import escape
 from itertools import groupby
 
-from qcg_hw.results.fields import Iteration, PlanFields, SolutionFields
-from qcg_hw.results.rounding import rounded
+from qcg_hw.results.fields import Iteration, PlanFields, SolutionFields, rounded
 
 Rows = tuple[list[str], list[list[str]]]
 """A header and the rows under it."""

@@ -9,9 +9,8 @@ from qcg_hw.connection import reconnect
 from qcg_hw.errors import InputError
 from qcg_hw.legacy import runs
 from qcg_hw.results.solution import Solution
-from qcg_hw.runs.caps import change_caps
 from qcg_hw.runs.carrying_out import carry_out, compiler_for
-from qcg_hw.runs.inputs import RunInputs
+from qcg_hw.runs.inputs import RunInputs, change_caps
 from qcg_hw.runs.observer import Callbacks
 from qcg_hw.runs.stored_results import goes_on, reopen, stored_solution
 from qcg_hw.storage.run_directory import RunDirectory

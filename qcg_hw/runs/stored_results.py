@@ -11,8 +11,7 @@ from qcg_hw.legacy import runs
 from qcg_hw.legacy.recipes import version_1_circuit
 from qcg_hw.problems.problem import Problem
 from qcg_hw.results.solution import Solution, solution_from_dict
-from qcg_hw.runs.caps import caps_in_force, with_caps
-from qcg_hw.runs.inputs import prepared_from
+from qcg_hw.runs.inputs import caps_in_force, prepared_from, with_caps
 from qcg_hw.settings import Settings
 from qcg_hw.storage.manifest import VERSION
 from qcg_hw.storage.run_directory import RunDirectory

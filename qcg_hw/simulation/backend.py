@@ -1,7 +1,7 @@
 """Backends that run on this computer: `exact`, `ideal`, fakes, rough devices and users' own."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -12,12 +12,14 @@ from qiskit_aer.backends.aerbackend import AerBackend
 from qiskit_ibm_runtime.fake_provider.fake_backend import FakeBackendV2
 
 from qcg_hw.backends import jobs, sampler
+from qcg_hw.backends.access import BackendOptions
+from qcg_hw.backends.calls import Attempt, Work
 from qcg_hw.backends.device import Device
 from qcg_hw.backends.executor import Counts, Outcome, Task
 from qcg_hw.backends.fakes import fake_backend, fake_device, fake_properties, is_rough
 from qcg_hw.backends.forking import claim_thread_pools
-from qcg_hw.backends.suppression import Suppression
-from qcg_hw.errors import InputError
+from qcg_hw.backends.program import Suppression
+from qcg_hw.errors import InputError, OutOfTimeError
 from qcg_hw.simulation.aer import AerFake
 from qcg_hw.simulation.kernel import NoisySimulator, draw_counts
 from qcg_hw.simulation.local_mode import delegate_to, run_locally
@@ -126,3 +128,46 @@ class Local:
             copies = scattered(copies, task.program, twirls, self.simulator.noise, rng)
             counts.append(draw_counts(copies, len(task.program.measured), task.shots, rng))
         return counts
+
+
+@dataclass(frozen=True)
+class LocalRunner:
+    """Simulates calls, under the cap that a device would have.
+
+    Attributes:
+        local: Returns the backend. A run that is wholly on record never needs it.
+        access: The limits.
+    """
+
+    local: Callable[[], Local]
+    access: BackendOptions
+
+    def complete(self, work: Work, tasks: Sequence[Task]) -> Outcome:
+        """Run the call with the random numbers that belong to its place in the run."""
+        local, cap = self.local(), self.access.max_qpu_seconds
+        if cap is not None and local.device.target is not None:
+            packed = jobs.pack_for(
+                local.device, tasks, self.access.suppression_on(local.device).twirls
+            )
+            needed = sum(local.device.qpu_seconds(jobs.tasks_of(job, tasks)) for job in packed)
+            left = max(cap - work.spent, 0)
+            if needed > left:
+                raise OutOfTimeError(
+                    f"The next circuits need about {needed:.1f} QPU seconds, and the cap leaves "
+                    f"{left:.1f}, so they were not submitted. Resume with a higher "
+                    "--max-qpu-seconds."
+                )
+        local.calls = work.call.number
+        return local.run(tasks)
+
+    def collect(self, work: Work) -> Outcome:
+        """Return an empty outcome: a simulation that did not end has given and cost nothing."""
+        tasks = work.call.tasks
+        return Outcome([{} for _ in tasks], [0] * len(tasks), jobs=0, qpu_seconds=0.0)
+
+    def unrecorded(self, known: Sequence[Attempt]) -> Outcome:
+        """Return an empty outcome, since a simulator keeps no list of jobs."""
+        return Outcome([], [], jobs=0, qpu_seconds=0.0)
+
+    def close(self) -> None:
+        """Do nothing, since a simulator holds nothing open."""

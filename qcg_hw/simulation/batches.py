@@ -9,10 +9,9 @@ from scipy.linalg import hadamard
 
 from qcg_hw.simulation.channels import Channels
 from qcg_hw.simulation.evolution import Channel, evolve
-from qcg_hw.simulation.fusion import Block, fuse
 from qcg_hw.simulation.noise import Noise, published
 from qcg_hw.simulation.simultaneous import Phases, add_simultaneous
-from qcg_hw.simulation.timeline import Op, Timeline
+from qcg_hw.simulation.timeline import Block, Op, Timeline, fuse
 from qcg_hw.simulation.twirl_average import Windows, find_dressings, find_windows
 
 CACHE_BYTES = 2**27

@@ -9,10 +9,9 @@ from numpy.polynomial.hermite_e import hermegauss
 
 from qcg_hw.simulation import transfer
 from qcg_hw.simulation.evolution import PRECISION, Channel, apply
-from qcg_hw.simulation.fusion import Block, Part, Run
 from qcg_hw.simulation.noise import Noise
 from qcg_hw.simulation.simultaneous import Pair, crowding
-from qcg_hw.simulation.timeline import Op
+from qcg_hw.simulation.timeline import Block, Op, Part, Run
 
 # Gauss-Hermite points for a window's detuning: good to 1e-3 until the coherence is down to 1%.
 _NODES, _WEIGHTS = hermegauss(11)

@@ -11,9 +11,8 @@ from qiskit import QuantumCircuit
 from qcg_hw.backends.executor import Counts
 from qcg_hw.backends.program import Program
 from qcg_hw.simulation.batches import CACHE_BYTES, Batch, Circuit, Setting
-from qcg_hw.simulation.fusion import independent_groups
 from qcg_hw.simulation.noise import Noise
-from qcg_hw.simulation.timeline import Timeline, Values
+from qcg_hw.simulation.timeline import Timeline, Values, independent_groups
 
 # All that is remembered is dropped beyond this many operations, which take about 200 MB.
 _REMEMBERED_OPS = 1_000_000

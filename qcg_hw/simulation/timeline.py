@@ -1,15 +1,20 @@
-"""Native circuits as lists of plain tuples, which are quick to walk, compare and hash."""
+"""Native circuits as lists of plain tuples, and their fusion into a few small channels.
 
-from collections.abc import Mapping, Sequence
+Fusion only groups names and numbers. No matrix is multiplied until a block turns out to be new.
+"""
+
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
+import rustworkx as rx
 from qiskit import QuantumCircuit
 from qiskit.circuit import Parameter, ParameterExpression
 from qiskit.utils import apply_prefix
 
-from qcg_hw.errors import BackendError
+from qcg_hw.errors import BackendError, InputError
 
 Op = tuple[str, tuple[int, ...], tuple[Any, ...]]
 """A name, wires and arguments: angles, a delay's seconds, or a measurement's classical bit.
@@ -70,3 +75,93 @@ def _bind(angle: float | ParameterExpression, values: Values) -> float | tuple[f
     rows = np.column_stack([values[parameter] for parameter in free]).tolist()
     bound = tuple(float(angle.bind(dict(zip(free, row, strict=True)))) for row in rows)
     return bound if len(bound) > 1 else bound[0]
+
+
+MAX_NOISY_QUBITS = 12
+"""The widest entangled circuit that is simulated with noise. Each qubit costs a factor of four."""
+
+# From this width on, one pass over the state for three qubits beats several for two.
+_TRIPLES_FROM = 7
+
+Run = tuple[Op, ...]
+"""Successive operations on one wire."""
+
+Part = tuple[tuple[int, ...], tuple[Run, ...], Op | None]
+"""One or two wires, a run on each, and the operation on both that follows if there are two."""
+
+Block = tuple[Part, ...]
+"""Successive parts that are applied as one channel."""
+
+
+def independent_groups(timelines: Sequence[Timeline]) -> list[tuple[int, ...]]:
+    """List the sets of wires that interact, leaving out those that are never measured.
+
+    Each set comes in an order that puts most of its coupled pairs side by side.
+    """
+    pairs = frozenset().union(*(timeline.pairs for timeline in set(timelines)))
+    return _groups(pairs, frozenset(timelines[-1].clbits))
+
+
+@lru_cache(maxsize=256)
+def _groups(pairs: frozenset[tuple[int, int]], measured: frozenset[int]) -> list[tuple[int, ...]]:
+    graph = rx.PyGraph(multigraph=False)
+    graph.add_nodes_from(range(1 + max(measured.union(*pairs), default=0)))
+    graph.add_edges_from_no_data(sorted(pairs))
+    groups = [group for group in rx.connected_components(graph) if group & measured]
+    if (widest := max(map(len, groups), default=0)) > MAX_NOISY_QUBITS:
+        raise InputError(
+            f"A circuit entangles {widest} qubits, and noise is simulated for at most "
+            f"{MAX_NOISY_QUBITS}. Use a smaller system, or the backend 'ideal'."
+        )
+    return sorted(_in_line(graph, group) for group in groups)
+
+
+def fuse(ops: Iterable[Op], group: Sequence[int]) -> list[Block]:
+    """Gather the operations on a group's wires into blocks."""
+    runs: dict[int, list[Op]] = {wire: [] for wire in group}
+    parts: list[Part] = []
+    for op in ops:
+        name, wires, _ = op
+        if name == "barrier" or wires[0] not in runs:
+            continue
+        if len(wires) == 1:
+            runs[wires[0]].append(op)
+        else:
+            a, b = wires
+            parts.append((wires, (tuple(runs[a]), tuple(runs[b])), op))
+            runs[a], runs[b] = [], []
+    parts += [((wire,), (tuple(run),), None) for wire, run in runs.items() if run]
+    return _blocks(parts, 3 if len(group) >= _TRIPLES_FROM else 2)
+
+
+def _blocks(parts: Sequence[Part], most_wires: int) -> list[Block]:
+    """Add each part to the latest block on any of its wires, if that has room for them."""
+    blocks: list[list[Part]] = []
+    spans: list[set[int]] = []
+    latest: dict[int, int] = {}
+    for part in parts:
+        wires = part[0]
+        index = max(latest.get(wires[0], -1), latest.get(wires[-1], -1))
+        if index >= 0 and len(span := spans[index].union(wires)) <= most_wires:
+            blocks[index].append(part)
+            spans[index] = span
+        else:
+            index = len(blocks)
+            blocks.append([part])
+            spans.append(set(wires))
+        latest[wires[0]] = latest[wires[-1]] = index
+    return [tuple(block) for block in blocks]
+
+
+def _in_line(graph: rx.PyGraph, members: set[int]) -> tuple[int, ...]:
+    """Walk from a far end of a coupling graph, taking short branches before long ones."""
+    start = min(rx.bfs_layers(graph, [min(members)])[-1])
+    goal = min(rx.bfs_layers(graph, [start])[-1])
+    distance = {w: d for d, layer in enumerate(rx.bfs_layers(graph, [goal])) for w in layer}
+    line: list[int] = []
+    waiting = [start]
+    while waiting:
+        if (wire := waiting.pop()) not in line:
+            line.append(wire)
+            waiting += sorted(graph.neighbors(wire), key=lambda w: (distance[w], w))
+    return tuple(line)

@@ -7,8 +7,7 @@ diagonal of its error's transfer matrix is left.
 
 from collections.abc import Iterable, Iterator, Sequence
 
-from qcg_hw.simulation.fusion import Run
-from qcg_hw.simulation.timeline import Op
+from qcg_hw.simulation.timeline import Op, Run
 
 Windows = tuple[tuple[int, Run], ...]
 """Each wire that is inside a random Pauli, with the operations of its window so far."""

@@ -19,10 +19,9 @@ from qcg_hw.krylov.cg import (
 from qcg_hw.krylov.spectrum import Spectrum
 from qcg_hw.measurement.measurements import Measurements
 from qcg_hw.problems.vectors import norm
-from qcg_hw.solving.answers import answers_from_x
+from qcg_hw.solving.answers import AnswersWithoutX, answers_from_x
 from qcg_hw.solving.prepared import Round
 from qcg_hw.solving.search import Search, Verdict
-from qcg_hw.solving.without_x import AnswersWithoutX
 
 ROUNDING = 1e-12
 """The floor for exact inner products. The rounding errors of hundreds of moments stay below it."""

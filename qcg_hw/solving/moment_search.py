@@ -10,11 +10,11 @@ from qcg_hw.estimators.quantities import spectral_sum
 from qcg_hw.krylov.cg import SIGNIFICANT, Estimate, Iterate
 from qcg_hw.krylov.polynomials import times_matrix
 from qcg_hw.solving import schedule
+from qcg_hw.solving.answers import AnswersWithoutX, answer_precision, closing_jobs
+from qcg_hw.solving.schedule import fill_up
 from qcg_hw.solving.search import Search, Verdict
-from qcg_hw.solving.shots import fill_up
 from qcg_hw.solving.solution_fit import SolutionFit, fit_solution
 from qcg_hw.solving.uncertainty import CONFIDENCE
-from qcg_hw.solving.without_x import AnswersWithoutX, answer_precision, closing_jobs
 
 # This share of the shots is kept for the residual and the answers.
 _CLOSING_SHARE = 0.35

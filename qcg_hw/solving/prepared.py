@@ -9,8 +9,7 @@ import numpy as np
 from qcg_hw.circuits.states import State
 from qcg_hw.estimators.amplitudes import Amplitudes
 from qcg_hw.estimators.methods import FALLBACK
-from qcg_hw.krylov.basis import Basis
-from qcg_hw.krylov.outline import Outline
+from qcg_hw.krylov.outline import Basis, Outline
 from qcg_hw.krylov.spectrum import Spectrum
 from qcg_hw.measurement.budget import Budget
 from qcg_hw.problems.classical import classical_spectrum

@@ -1,4 +1,4 @@
-"""Sizes the rounds: how deep they go, and how many shots each gets.
+"""Sizes the rounds: how deep they go, and how many shots each of their circuits gets.
 
 A model follows the residual from round to round as weights on eigenvalues. A round applies the
 best polynomial for its noise, which leaves a part of each weight, and reading x adds white noise.
@@ -6,15 +6,17 @@ The model only places shots. No value of it reaches x.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from qcg_hw.estimators.amplitudes import ReadingCosts
-from qcg_hw.krylov.least_error import LEAST_NOISE
+from qcg_hw.krylov.cg import Iterate
 from qcg_hw.krylov.outline import Outline
+from qcg_hw.krylov.polynomials import maximum, times_matrix
 from qcg_hw.krylov.spectrum import Spectrum
+from qcg_hw.solving.solution_fit import LEAST_NOISE
 
 # The polynomial is fitted to the same noisy vectors, which adds about half to the squared error.
 _FITTING_LOSS = 1.5
@@ -189,3 +191,44 @@ def _equal_rounds(
         gaining = np.any(_AS_GOOD * weights < before, axis=1)
         going &= ~met & gaining & (weights.sum(axis=1) > _EXHAUSTED)
     return costs, model.errors(weights)
+
+
+# Shots placed by a fitted spectrum cannot show an eigenvalue that the fit lacks, so this share is
+# spread as if every vector mattered equally.
+_EVEN_SHARE = 0.3
+
+
+def vector_shares(coefficients: np.ndarray, variance: np.ndarray) -> np.ndarray:
+    """Return each vector's share of the shots.
+
+    With nⱼ shots on vector j, the squared error of Σⱼ cⱼ vⱼ is Σⱼ cⱼ² uⱼ/nⱼ, which for a given
+    total is least where nⱼ ∝ |cⱼ|·√uⱼ.
+
+    Args:
+        coefficients: The cⱼ. Vectors beyond them only check the fit.
+        variance: The squared error uⱼ of each vector, were it read with one shot.
+    """
+    sizes = np.pad(np.abs(coefficients), (0, len(variance) - len(coefficients)))
+    best = sizes * np.sqrt(variance) + np.finfo(float).tiny
+    return (1 - _EVEN_SHARE) * best / best.sum() + _EVEN_SHARE / len(best)
+
+
+def fill_up(shares: np.ndarray, spent: np.ndarray, more: int) -> np.ndarray:
+    """Divide further shots so that the totals come as near to the shares as they can."""
+    order = np.argsort(spent / shares)
+    # The level that the shots would reach if only the neediest one, two, … circuits got any.
+    levels = (more + np.cumsum(spent[order])) / np.cumsum(shares[order])
+    return np.maximum(levels.min() * shares - spent, 0).astype(int)
+
+
+def paper_shots(iterates: Sequence[Iterate], residual: float) -> float:
+    """Return the shots of the paper's rule, with its constant taken as 1.
+
+    It asks every inner product for the precision δ = residual², which takes (4·C₁·C₂/δ)² shots.
+    """
+    scales = [
+        scale
+        for it in iterates
+        for scale in (maximum(it.r) ** 2, maximum(it.p) * maximum(times_matrix(it.p)))
+    ]
+    return float(sum((4 * scale / max(residual, 1e-30) ** 2) ** 2 for scale in scales))

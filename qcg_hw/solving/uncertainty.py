@@ -12,9 +12,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from qcg_hw.estimators.amplitudes import Amplitudes, MeasuredVectors
-from qcg_hw.krylov.least_error import LEAST_NOISE, misses
 from qcg_hw.krylov.spectrum import Spectrum
-from qcg_hw.solving.solution_fit import SolutionFit
+from qcg_hw.solving.solution_fit import LEAST_NOISE, SolutionFit, misses
 
 CONFIDENCE = 0.95
 """How often the error bound holds."""

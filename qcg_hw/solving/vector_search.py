@@ -17,9 +17,8 @@ from qcg_hw.problems.vectors import norm
 from qcg_hw.settings import AUTO
 from qcg_hw.solving import schedule
 from qcg_hw.solving.answers import answers_from_x
-from qcg_hw.solving.schedule import Allowance, RoundModel
+from qcg_hw.solving.schedule import Allowance, RoundModel, fill_up, vector_shares
 from qcg_hw.solving.search import Search, Verdict
-from qcg_hw.solving.shots import fill_up, vector_shares
 from qcg_hw.solving.solution_fit import SolutionFit, fit_solution
 from qcg_hw.solving.uncertainty import ErrorSources, assess, error_sources, residual_spectrum
 

@@ -13,7 +13,7 @@ from platformdirs import user_cache_path
 from qcg_hw.backends.device import Device
 from qcg_hw.backends.readout_errors import QubitReadout
 from qcg_hw.errors import InputError
-from qcg_hw.storage.sealed_files import write_atomically
+from qcg_hw.storage.files import write_atomically
 
 FORMAT = "qcg-hw-calibration"
 VERSION = 1

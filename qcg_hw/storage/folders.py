@@ -8,7 +8,7 @@ from pathlib import Path
 from filelock import FileLock, Timeout
 
 from qcg_hw.errors import InputError
-from qcg_hw.storage.copies import SPARE, Copies
+from qcg_hw.storage.files import SPARE, Copies
 
 MANIFEST = "run.json"
 

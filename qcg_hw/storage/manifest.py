@@ -9,9 +9,8 @@ from typing import Any
 
 from qcg_hw.errors import InputError
 from qcg_hw.storage import folders
-from qcg_hw.storage.copies import Copies
+from qcg_hw.storage.files import Copies, seal, unseal
 from qcg_hw.storage.folders import MANIFEST
-from qcg_hw.storage.sealed_files import seal, unseal
 
 FORMAT = "qcg-hw-run"
 VERSION = 3

@@ -13,10 +13,9 @@ from filelock import FileLock
 from qcg_hw.backends.device import Device
 from qcg_hw.errors import BackendError, InputError
 from qcg_hw.storage import folders, manifest, snapshot
-from qcg_hw.storage.copies import Copies
+from qcg_hw.storage.files import Copies, checksum, seal, unseal
 from qcg_hw.storage.folders import MANIFEST
 from qcg_hw.storage.manifest import VERSION
-from qcg_hw.storage.sealed_files import checksum, seal, unseal
 
 _DEVICE = "device.json"
 # Any other name among the calls, such as a sync tool's "conflicted copy", is not ours.

@@ -11,7 +11,7 @@ import numpy as np
 
 import qcg_hw
 from qcg_hw.connection import connect
-from qcg_hw.planning.expectation import THOROUGH, Expectation
+from qcg_hw.planning.rehearsal import THOROUGH, Expectation
 from qcg_hw.planning.strategy import choose, ways_to_solve
 from qcg_hw.problems.problem import Problem
 from qcg_hw.progress import Reporter

@@ -7,8 +7,8 @@ from qiskit import QuantumCircuit
 from qcg_hw.backends.device import Device
 from qcg_hw.backends.executor import Program, Task
 from qcg_hw.backends.fakes import fake_backend
+from qcg_hw.backends.program import Suppression
 from qcg_hw.backends.sampler import validate
-from qcg_hw.backends.suppression import Suppression
 from qcg_hw.errors import BackendError
 from qcg_hw.simulation.backend import Local
 from tests.backends.runs import flip, pair

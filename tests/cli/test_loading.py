@@ -6,7 +6,7 @@ import sys
 SCRIPT = """
 import gc
 from qcg_hw.cli.display import Display
-from qcg_hw.cli.loading import loading_libraries
+from qcg_hw.cli.display import loading_libraries
 
 try:
     with loading_libraries(Display()):

@@ -14,7 +14,7 @@ from scipy.stats import chi2_contingency
 from qcg_hw.backends.device import Device
 from qcg_hw.backends.executor import Task
 from qcg_hw.backends.fakes import fake_backend
-from qcg_hw.backends.suppression import Suppression
+from qcg_hw.backends.program import Suppression
 from qcg_hw.circuits import qet, walk
 from qcg_hw.circuits.encodings.dense import contraction, dense_encoding, diagonal_encoding
 from qcg_hw.circuits.encodings.encoding import flagged

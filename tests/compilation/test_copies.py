@@ -6,11 +6,11 @@ import pytest
 
 from qcg_hw.backends.device import Device
 from qcg_hw.backends.executor import Task
+from qcg_hw.backends.program import Suppression
 from qcg_hw.backends.sampler import validate
-from qcg_hw.backends.suppression import Suppression
 from qcg_hw.circuits import qet, walk
 from qcg_hw.circuits.states import State
-from qcg_hw.compilation import copies
+from qcg_hw.compilation import placement
 from qcg_hw.compilation.compiler import Compiler
 from qcg_hw.errors import InputError
 from qcg_hw.mitigation.readout import calibration_circuits
@@ -53,13 +53,13 @@ def test_a_number_of_copies_is_met_or_refused():
 
 
 def test_only_a_simulator_gives_up_copies_for_their_cost(monkeypatch):
-    monkeypatch.setattr(copies, "SIMULATION_WORK", 3.5 * 36 * 4**5)
+    monkeypatch.setattr(placement, "SIMULATION_WORK", 3.5 * 36 * 4**5)
     assert len(program(Compiler(device(), "auto")).patches) == 3
     assert len(program(Compiler(replace(device(), simulated=False), "auto")).patches) > 15
 
 
 def test_strong_crosstalk_spreads_copies_out(monkeypatch):
-    monkeypatch.setattr(copies, "_MOST_BUSY_FACTOR", 100)
+    monkeypatch.setattr(placement, "_MOST_BUSY_FACTOR", 100)
 
     def closest(layer_error):
         compiler = Compiler(replace(device(), layer_error=layer_error), 8)

@@ -7,7 +7,7 @@ import pytest
 
 from qcg_hw.backends import jobs
 from qcg_hw.backends.executor import Task
-from qcg_hw.backends.suppression import Suppression
+from qcg_hw.backends.program import Suppression
 from qcg_hw.circuits import qet, walk
 from qcg_hw.circuits.states import State
 from qcg_hw.compilation.compiler import Compiler

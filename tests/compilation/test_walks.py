@@ -12,7 +12,7 @@ from numpy.polynomial import chebyshev
 from qiskit import QuantumCircuit
 
 from qcg_hw.backends.device import Device
-from qcg_hw.backends.suppression import ON_DEVICES, Suppression
+from qcg_hw.backends.program import ON_DEVICES, Suppression
 from qcg_hw.circuits import walk
 from qcg_hw.circuits.encodings.dense import contraction, dense_encoding
 from qcg_hw.circuits.encodings.encoding import flagged

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from numpy.polynomial import Chebyshev
 
-from qcg_hw.krylov.basis import Basis
-from qcg_hw.krylov.least_error import conjugate_steps
+from qcg_hw.krylov.outline import Basis
+from qcg_hw.solving.solution_fit import conjugate_steps
 from tests.spectra import KINDS, Model
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from qcg_hw.krylov.cg import Estimate
-from qcg_hw.krylov.lanczos import lanczos
+from qcg_hw.krylov.spectrum import lanczos
 
 NODES = np.array([0.05, 0.2, 0.45, 0.6, 0.8, 1.0])
 B = np.array([1, 2, 1, 3, 2, 1]) / np.sqrt(20)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.optimize import nnls
 
-from qcg_hw.krylov.nonnegative import nonnegative_fit
+from qcg_hw.krylov.ensemble import nonnegative_fit
 
 
 @pytest.mark.parametrize("seed", range(8))

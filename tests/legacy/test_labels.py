@@ -11,8 +11,7 @@ from qcg_hw.connection import BackendOptions, reconnect
 from qcg_hw.errors import BackendError
 from qcg_hw.legacy import places
 from qcg_hw.legacy.calls import label_old_calls
-from qcg_hw.legacy.programs import FirstRound, Name
-from qcg_hw.legacy.swap_tests import OldSwapTests
+from qcg_hw.legacy.programs import FirstRound, Name, OldSwapTests
 from qcg_hw.runs.inputs import RunInputs
 from qcg_hw.storage.journal import open_journal
 from qcg_hw.storage.run_directory import RunDirectory

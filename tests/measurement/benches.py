@@ -7,7 +7,7 @@ import numpy as np
 from numpy.polynomial.chebyshev import chebvander
 
 from qcg_hw.backends.executor import StoredCall
-from qcg_hw.backends.suppression import ON_DEVICES, Suppression
+from qcg_hw.backends.program import ON_DEVICES, Suppression
 from qcg_hw.circuits.encodings.fitted import fitted_encoding
 from qcg_hw.circuits.states import State
 from qcg_hw.compilation.compiler import Compiler

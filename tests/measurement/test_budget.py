@@ -1,8 +1,7 @@
 import pytest
 
 from qcg_hw.backends.device import Device
-from qcg_hw.measurement.bills import Bills
-from qcg_hw.measurement.budget import Budget
+from qcg_hw.measurement.budget import Bills, Budget
 
 
 def test_without_a_target_only_shots_count():

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from qcg_hw.backends.executor import Outcome
-from qcg_hw.backends.suppression import Suppression
+from qcg_hw.backends.program import Suppression
 from qcg_hw.compilation.compiler import Compiler
 from qcg_hw.errors import DeviceChangedError, OutOfTimeError
 from qcg_hw.measurement.budget import Budget

@@ -3,12 +3,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from qcg_hw.backends.suppression import ON_DEVICES
+from qcg_hw.backends.program import ON_DEVICES
 from qcg_hw.circuits.encodings.poisson import poisson_encoding
 from qcg_hw.circuits.states import State
 from qcg_hw.measurement.budget import Budget
 from qcg_hw.measurement.kinds import amplitude_experiment
-from qcg_hw.measurement.trial import CANDIDATES, winner
+from qcg_hw.measurement.references import CANDIDATES, winner
 from qcg_hw.mitigation.readings import Reading
 from tests.measurement.benches import bench, vectors
 

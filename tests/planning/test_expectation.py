@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import qcg_hw
-from qcg_hw.planning.expectation import THOROUGH, Expectation
+from qcg_hw.planning.rehearsal import THOROUGH, Expectation
 from tests.systems import error, random_matrix
 
 

@@ -4,7 +4,7 @@ from qiskit.transpiler import CouplingMap
 from scipy.spatial.distance import pdist
 
 from qcg_hw.backends.fakes import fake_backend
-from qcg_hw.report.geometry import positions
+from qcg_hw.report.device_map import positions
 
 
 def undirected(coupling_map):

@@ -11,7 +11,7 @@ from qiskit.quantum_info import Statevector
 import qcg_hw
 from qcg_hw.backends.access import BackendOptions
 from qcg_hw.backends.calls import Call
-from qcg_hw.backends.suppression import Suppression
+from qcg_hw.backends.program import Suppression
 from qcg_hw.estimators import swap
 from qcg_hw.problems.problem import Problem
 from qcg_hw.solving import schedule

@@ -12,8 +12,7 @@ from qcg_hw.backends import twirling
 from qcg_hw.backends.device import Device
 from qcg_hw.backends.executor import Task, counts_by_copy
 from qcg_hw.backends.fakes import fake_backend
-from qcg_hw.backends.program import Program, Verbatim
-from qcg_hw.backends.suppression import Suppression
+from qcg_hw.backends.program import Program, Suppression, Verbatim
 from qcg_hw.backends.target import patch
 from qcg_hw.circuits.encodings.poisson import poisson_encoding
 from qcg_hw.circuits.states import State

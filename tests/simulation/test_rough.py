@@ -5,7 +5,7 @@ import pytest
 
 from qcg_hw.backends.executor import Task
 from qcg_hw.backends.fakes import fake_backend, fake_properties, fake_specs, simulated_names
-from qcg_hw.backends.suppression import Suppression
+from qcg_hw.backends.program import Suppression
 from qcg_hw.errors import InputError
 from qcg_hw.simulation.backend import Local
 from qcg_hw.simulation.noise import decay_rates

@@ -4,7 +4,7 @@ from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel
 
 import qcg_hw
-from qcg_hw.solving.shots import fill_up, vector_shares
+from qcg_hw.solving.schedule import fill_up, vector_shares
 
 
 @pytest.mark.parametrize("seed", range(20))

@@ -9,11 +9,10 @@ from typing import Any
 
 from qiskit_ibm_runtime import Batch, IBMBackend, Session
 
-from qcg_hw.backends.bills import Bill
+from qcg_hw.backends.bills import Bill, read_bill
 from qcg_hw.backends.calls import RunStore
 from qcg_hw.backends.ibm.client import BRIEF
 from qcg_hw.backends.ibm.remote import Remote
-from qcg_hw.backends.ibm.usage import read_bill
 from qcg_hw.errors import BackendError
 
 _RECORD = "sessions"

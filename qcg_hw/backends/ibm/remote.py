@@ -5,11 +5,10 @@ from dataclasses import dataclass
 from qiskit_ibm_runtime import IBMBackend, QiskitRuntimeService
 
 from qcg_hw.backends.access import BackendOptions
-from qcg_hw.backends.bills import Bill
+from qcg_hw.backends.bills import Bill, read_quota
 from qcg_hw.backends.device import Device
 from qcg_hw.backends.ibm import account
 from qcg_hw.backends.ibm.client import BRIEF, PATIENT, RetryingClient
-from qcg_hw.backends.ibm.usage import read_quota
 from qcg_hw.errors import BackendError, InputError
 
 

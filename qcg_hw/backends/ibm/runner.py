@@ -18,8 +18,7 @@ from qcg_hw.backends.calls import Attempt, Call, Order, RunStore, Work
 from qcg_hw.backends.device import Device
 from qcg_hw.backends.executor import Outcome, Task
 from qcg_hw.backends.ibm import allowance
-from qcg_hw.backends.ibm.client import TooLargeError
-from qcg_hw.backends.ibm.clock import RateLimit
+from qcg_hw.backends.ibm.client import RateLimit, TooLargeError
 from qcg_hw.backends.ibm.collector import Collector
 from qcg_hw.backends.ibm.dry_run import DryRuns
 from qcg_hw.backends.ibm.modes import Modes

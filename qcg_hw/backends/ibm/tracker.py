@@ -14,9 +14,8 @@ from qiskit_ibm_runtime.exceptions import (
     RuntimeJobMaxTimeoutError,
 )
 
-from qcg_hw.backends.bills import Bill
+from qcg_hw.backends.bills import Bill, read_bill
 from qcg_hw.backends.ibm.remote import Remote
-from qcg_hw.backends.ibm.usage import read_bill
 from qcg_hw.errors import BackendError
 
 OUTAGE_SECONDS = 1800

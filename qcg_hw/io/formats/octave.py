@@ -8,9 +8,8 @@ import numpy as np
 
 from qcg_hw.errors import InputError
 from qcg_hw.io import limits
-from qcg_hw.io.arrays import Array
+from qcg_hw.io.arrays import Array, Listing
 from qcg_hw.io.cells import parse_number, quote
-from qcg_hw.io.coordinates import Listing
 from qcg_hw.io.request import Request
 from qcg_hw.io.source import numbered_lines
 

@@ -9,7 +9,7 @@ from qcg_hw.io import limits
 from qcg_hw.io.arrays import Array
 from qcg_hw.io.cells import is_word, quote
 from qcg_hw.io.request import Request
-from qcg_hw.io.tables import grouping, labels
+from qcg_hw.io.tables import labels
 from qcg_hw.io.tables.delimited import (
     WHITESPACE,
     Lines,
@@ -21,7 +21,7 @@ from qcg_hw.io.tables.delimited import (
 from qcg_hw.io.tables.numbering import matrix_rows, vector_rows
 from qcg_hw.io.tables.printouts import without_layout
 from qcg_hw.io.tables.triplets import read_triplets
-from qcg_hw.io.tables.values import check_decimal_marks, to_array
+from qcg_hw.io.tables.values import check_decimal_marks, check_groups, check_index, to_array
 
 _DECIMAL_COMMA = re.compile(r"[+-]?\d+(?:,\d+)?(?:[eE][+-]?\d+)?")
 # Nobody writes the integers -0 or 05, so these cannot be two cells.
@@ -36,7 +36,7 @@ def read_table(text: str, request: Request) -> tuple[Array, str]:
         separator = detect_separator(lines)
         if request.vector and separator == "," and _is_decimal_column(lines):
             separator = WHITESPACE
-    grouping.check_groups(lines, separator)
+    check_groups(lines, separator)
     rows = [Row(number, split(line, separator)) for number, line in lines]
     array, place = read_rows(rows, request, separator, lines)
     with np.errstate(over="ignore"):
@@ -66,7 +66,7 @@ def read_rows(
     else:
         rows = (vector_rows if request.vector else matrix_rows)(body.rows, request)
     if lines and separator == WHITESPACE and len(rows[0].cells) < len(body.rows[0].cells):
-        grouping.check_index([line for line in lines if line[0] >= rows[0].line])
+        check_index([line for line in lines if line[0] >= rows[0].line])
     limits.check_shape((len(rows), len(rows[0].cells)), dense=True)
     values = to_array(rows)
     check_decimal_marks(rows, separator)

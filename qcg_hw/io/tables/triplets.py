@@ -8,8 +8,8 @@ from scipy import sparse
 
 from qcg_hw.errors import InputError
 from qcg_hw.io import limits
+from qcg_hw.io.arrays import Listing
 from qcg_hw.io.cells import is_number
-from qcg_hw.io.coordinates import Listing
 from qcg_hw.io.request import Request
 from qcg_hw.io.tables.delimited import Row
 from qcg_hw.io.tables.numbering import counts, first_column, without_first_column

@@ -8,10 +8,10 @@ import numpy as np
 from qcg_hw.circuits.encodings import chain, fitted, grid
 from qcg_hw.circuits.encodings.dense import qubits_for
 from qcg_hw.krylov.polynomials import Interval
-from qcg_hw.problems.chains import Chain
 from qcg_hw.problems.choice.offers import CONTROLLED_FIT, Option, around, flagged_size, hop_size
 from qcg_hw.problems.extent import enclosure
 from qcg_hw.problems.matrix import Matrix
+from qcg_hw.problems.structure import Chain
 
 MAX_CHAIN_GATES = 50_000
 """A chain's query with more gates would take minutes to build and hours to simulate."""

@@ -9,11 +9,10 @@ from qiskit import QuantumCircuit, generate_preset_pass_manager
 from benchmarks.peers.problems import BACKEND
 from qcg_hw.backends.device import Device
 from qcg_hw.backends.executor import Outcome, Task
-from qcg_hw.backends.program import Program
+from qcg_hw.backends.program import Program, Suppression
 from qcg_hw.backends.readout_errors import QubitReadout
-from qcg_hw.backends.suppression import Suppression
+from qcg_hw.circuits.block import circuit_digest
 from qcg_hw.circuits.counting import unroll
-from qcg_hw.circuits.digest import circuit_digest
 from qcg_hw.compilation.compiler import Compiled, Compiler
 from qcg_hw.compilation.routing import route_circuit
 from qcg_hw.compilation.translation import translate

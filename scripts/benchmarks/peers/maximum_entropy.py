@@ -20,7 +20,7 @@ from benchmarks.peers.problems import BUDGETS, SIDES, error_row, interval, poiss
 from qcg_hw.circuits.states import State
 from qcg_hw.estimators.amplitudes import AmplitudeEstimator, ReadingCosts
 from qcg_hw.estimators.inner_products import MOST_DECAY
-from qcg_hw.krylov.basis import Basis
+from qcg_hw.krylov.outline import Basis
 from qcg_hw.measurement.budget import Budget
 from qcg_hw.measurement.kinds import moment_experiment
 from qcg_hw.measurement.measurements import Measurements

@@ -8,9 +8,9 @@ from qiskit.circuit import Parameter
 
 from qcg_hw.backends import jobs
 from qcg_hw.backends.executor import Outcome, Program, Task
-from qcg_hw.backends.ibm.clock import Clock, RateLimit
+from qcg_hw.backends.ibm.client import Clock, RateLimit
 from qcg_hw.backends.labels import Meaning
-from qcg_hw.backends.suppression import ON_DEVICES
+from qcg_hw.backends.program import ON_DEVICES
 from qcg_hw.compilation.compiler import Compiler
 from qcg_hw.errors import BackendError, DeviceChangedError, InputError
 from qcg_hw.storage.journal import open_journal
