@@ -131,35 +131,9 @@ def solve(
         PlanRefusedError: If the run is hopeless or was not confirmed. Nothing was submitted.
         BackendError: If the backend failed. Where there is a run directory, `resume` goes on.
     """
+    settings = Settings.of(locals())
     if run_dir:
         RunDirectory.require_unused(run_dir)
-    access = dict(
-        account=account,
-        instance=instance,
-        mode=mode,
-        fallback=fallback,
-        twirls=twirls,
-        decoupling=decoupling,
-        max_qpu_seconds=max_qpu_seconds,
-        rep_delay=rep_delay,
-        copies=copies,
-        simulator=simulator,
-    )
-    options = dict(
-        method=method,
-        rtol=rtol,
-        eps=eps,
-        xtol=xtol,
-        max_shots=max_shots,
-        max_iterations=max_iterations,
-        mitigation=mitigation,
-        encoding=encoding,
-        factorise=factorise,
-        refine=refine,
-        read_x=read_x,
-        seed=seed,
-    )
-    settings = Settings.of(options | access)
     with Reporter(progress) as reporter:
         reporter.stage("Reading the system")
         problem = Problem.of(A, b, overlap, observables, least_squares)
@@ -193,7 +167,7 @@ def solve(
                     directory,
                     folder if keeps else None,
                     Callbacks(reporter, callback, on_round),
-                    advise=not force,
+                    advise=None if force else advice.better_way,
                 )
 
 

@@ -47,6 +47,10 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 
+# Every other argument of the commands `solve` and `plan` is a keyword of `qcg_hw.solve`.
+_NOT_KEYWORDS = {"context", "matrix", "rhs", "no_factorise", "no_x", "observable"}
+_NOT_KEYWORDS |= {"yes", "as_json", "output", "circuit"}
+
 
 def main() -> None:
     """Run the command line."""
@@ -111,36 +115,12 @@ def _solve_or_plan(
     run_dir: o.NewRunDir = None,
 ) -> None:
     """Both take the same flags, so that a plan's command line runs with one word changed."""
-    options = {
-        "least_squares": least_squares,
-        "backend": backend,
-        "method": method,
-        "encoding": encoding,
+    options = {name: value for name, value in locals().items() if name not in _NOT_KEYWORDS} | {
         "factorise": not no_factorise,
-        "mitigation": mitigation,
-        "seed": seed,
-        "force": force,
-        "rtol": rtol,
-        "xtol": xtol,
-        "eps": eps,
-        "max_shots": max_shots,
-        "max_qpu_seconds": max_qpu_seconds,
-        "max_iterations": max_iterations,
-        "refine": None if refine is None else o.count_or_word(refine),
         "read_x": not no_x,
-        "overlap": overlap,
         "observables": observable or (),
-        "account": account,
-        "instance": instance,
-        "mode": mode,
-        "twirls": twirls,
-        "decoupling": decoupling,
-        "rep_delay": rep_delay,
+        "refine": None if refine is None else o.count_or_word(refine),
         "copies": o.count_or_word(copies),
-        "simulator": simulator,
-        "fallback": fallback,
-        "calibration_dir": calibration_dir,
-        "run_dir": run_dir,
     }
     with reporting_errors(), Display() as display:
         with loading_libraries(display):

@@ -24,7 +24,6 @@ from qcg_hw.compilation.placement import Placer
 from qcg_hw.compilation.site import Site
 from qcg_hw.compilation.walks import LogicalWalk, RoutedWalk
 from qcg_hw.errors import InputError
-from qcg_hw.legacy import digests
 
 # The places of all moments are chosen for this one: three queries, the first of them controlled.
 _TYPICAL_MOMENT = 5
@@ -63,24 +62,11 @@ class Compiler:
     """
 
     def __init__(
-        self,
-        device: Device,
-        copies: int | str = 1,
-        suppression: Suppression | None = None,
-        *,
-        version: int = 2,
+        self, device: Device, copies: int | str = 1, suppression: Suppression | None = None
     ) -> None:
-        """Set the compiler up.
-
-        Args:
-            device: The device.
-            copies: How many copies of a circuit run side by side, or `auto`.
-            suppression: The run's twirling and decoupling.
-            version: With 1, `compile` places circuits and `program` names them as the runs of
-                that version did.
-        """
+        """Set the compiler up for so many copies of a circuit side by side, or `auto`."""
         self.device, self.suppression = device, suppression or Suppression()
-        self._copies, self._version = copies, version
+        self._copies = copies
         target = device.target
         if target is not None:
             claim_thread_pools()
@@ -206,11 +192,6 @@ class Compiler:
             if compiled.site is None:
                 program = self._logical.program(name, compiled.parts)
             else:
-                if self._version == 1:
-                    digest = digests.circuit_digest(
-                        compiled.circuit, self.device.target, compiled.qubits, int(fold)
-                    )
-                    name = f"{name} {digest}"
                 program = compiled.site.program(name, compiled.parts, fold, suppression)
             compiled.programs[key] = program
         return compiled.programs[key]
@@ -230,7 +211,7 @@ class Compiler:
         target = self.device.target
         if target is None:
             return Compiled(circuit.name, [Verbatim(circuit)], circuit=circuit)
-        level = 0 if self._version > 1 and translation.has_fragile_queries(circuit) else 2
+        level = 0 if translation.has_fragile_queries(circuit) else 2
 
         def trimmed(logical: QuantumCircuit, width: int = 0) -> QuantumCircuit:
             return translation.light_cone(unroll(logical, level), width)
@@ -245,7 +226,7 @@ class Compiler:
                     f"{target.num_qubits}. Use a larger backend or a smaller system."
                 )
         elif self._copies == 1:
-            routed, place = self._placer.alone(trimmed(circuit), version=self._version)
+            routed, place = self._placer.alone(trimmed(circuit))
         else:
             if family not in self._families:
                 model = typical()

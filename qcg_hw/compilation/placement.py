@@ -187,15 +187,14 @@ class Placer:
         self._device, self._lattice, self._calibrated = device, lattice, calibrated
         self._spreader = Spreader(device, lattice, copies)
 
-    def alone(self, circuit: QuantumCircuit, *, version: int) -> tuple[QuantumCircuit, Place]:
+    def alone(self, circuit: QuantumCircuit) -> tuple[QuantumCircuit, Place]:
         """Route one circuit of CX and one-qubit gates, and find its one best place."""
         options = []
         for shape in self._shapes(circuit.num_qubits, len(coupled_pairs(circuit))):
             routed = routing.route_circuit(circuit, shape.edges)
-            load = _load(routed)
+            load = load_of(routed)
             faults = self._lattice.faults(shape.places, load, self.measured)
-            if version > 1:
-                faults += self._lattice.further_faults(shape.places, load)
+            faults += self._lattice.further_faults(shape.places, load)
             options.append((faults.min(), routed, tuple(shape.places[faults.argmin()].tolist())))
         _, routed, place = min(options, key=lambda option: option[0])
         self.measured.update(place[wire] for wire in measured_wires(routed))
@@ -207,7 +206,7 @@ class Placer:
         shapes = self._shapes(typical.num_qubits, gates)
         deepest = min(self._lattice.gates_per_fault(), routing.LONG)
         repeats = max(1, deepest / 2 / max(gates, 1))
-        loads = [_load(routing.route_circuit(typical, s.edges)).times(repeats) for s in shapes]
+        loads = [load_of(routing.route_circuit(typical, s.edges)).times(repeats) for s in shapes]
         return self._spread(shapes, loads, _DEEP_CIRCUITS * deepest)[1]
 
     def walk(self, logical: LogicalWalk) -> tuple[Course, Site]:
@@ -237,6 +236,7 @@ class Placer:
         return index, Site(self._device, places, shapes[index].edges)
 
 
-def _load(routed: QuantumCircuit) -> Load:
+def load_of(routed: QuantumCircuit) -> Load:
+    """Return what a routed circuit asks of its qubits."""
     gates = Counter(coupled_pairs(routed.decompose("swap")))
     return Load(gates, routed.depth(lambda step: len(step.qubits) == 2), measured_wires(routed))

@@ -15,8 +15,8 @@ from qiskit.transpiler import Target
 from qcg_hw.backends.device import Device
 from qcg_hw.backends.labels import Patch
 from qcg_hw.circuits.counting import coupled_pairs
-from qcg_hw.compilation.compiler import Compiled, Compiler
-from qcg_hw.legacy.digests import expected_faults
+from qcg_hw.compilation.compiler import Compiled
+from qcg_hw.legacy.compiler import OldCompiler, circuit_digest, expected_faults
 from qcg_hw.legacy.programs import FirstRound, Name
 
 
@@ -52,7 +52,7 @@ def recompiled(names: Collection[Name], first: FirstRound, device: Device) -> di
     A circuit's place depended on those compiled before it, including ones that never ran. Those
     leave gaps in the serial numbers, and were the circuits that read x, compiled ahead to price it.
     """
-    compiler = Compiler(device, version=1)
+    compiler = OldCompiler(device)
     compiled: dict[tuple[str, int, bool], Compiled] = {}
     by_serial = {name.serial: name for name in names}
     unseen = (name for name in _vectors(first) if name.shape not in compiled)
@@ -64,8 +64,11 @@ def recompiled(names: Collection[Name], first: FirstRound, device: Device) -> di
                 continue
             compiled[name.shape] = compiler.compile(circuit)
         if serial in by_serial:
-            program = compiler.program(compiled[name.shape], name.fold)
-            if device.target is None or program.name.endswith(f" {name.digest}"):
+            own, target = compiled[name.shape], device.target
+            program = compiler.today.program(own, name.fold)
+            if target is None or name.digest == circuit_digest(
+                own.circuit, target, own.qubits, name.fold
+            ):
                 places[name] = Place(program.patches[0], program.two_qubit_gates, program.seconds)
     return places
 

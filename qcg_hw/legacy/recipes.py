@@ -14,9 +14,9 @@ from qiskit import QuantumCircuit
 from qcg_hw.circuits.encodings import dense
 from qcg_hw.circuits.encodings.custom import BlockEncoding
 from qcg_hw.circuits.states import State
+from qcg_hw.legacy.encodings import choose_encoding
 from qcg_hw.problems import solution_circuit
 from qcg_hw.problems.choice.amplified import AMPLIFIED, amplify
-from qcg_hw.problems.choice.names import choose_encoding
 from qcg_hw.problems.choice.offers import LADDER, LADDERS
 from qcg_hw.problems.choice.recipes import system_from
 from qcg_hw.problems.forms import as_matrix

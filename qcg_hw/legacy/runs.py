@@ -1,27 +1,32 @@
-"""Presents a run of format 1 as one of today's: its description, its result and its counts."""
+"""Presents a run of format 1 as one of today's: its description, its result and its counts.
+
+This is the only module that others use. Each function lets a run of a later format pass unchanged.
+"""
 
 import math
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from qiskit import QuantumCircuit
 
 from qcg_hw.connection import Connection
 from qcg_hw.legacy.calls import label_old_calls
 from qcg_hw.legacy.programs import FirstRound
-from qcg_hw.legacy.recipes import version_1_recipe
+from qcg_hw.legacy.recipes import version_1_circuit, version_1_recipe
 from qcg_hw.measurement.budget import LOST
 from qcg_hw.problems.preparation.steps import EQUILIBRATED
 from qcg_hw.problems.problem import Problem
 from qcg_hw.problems.vectors import norm
 from qcg_hw.results.solution import Solution
-from qcg_hw.runs.observer import read_starts, write_starts
 from qcg_hw.solving.prepared import PreparedProblem
 from qcg_hw.storage.run_directory import RunDirectory
 
 
 def completed_description(stored: dict[str, Any], problem: Problem) -> dict[str, Any]:
     """Add the choices that format 1 left to be made again from the settings."""
+    if "recipe" in stored:
+        return stored
     settings = stored["settings"]
     return {
         **stored,
@@ -32,9 +37,12 @@ def completed_description(stored: dict[str, Any], problem: Problem) -> dict[str,
 
 
 def completed_solution(
-    stored: dict[str, Any], description: dict[str, Any], file: Callable[[str], bytes]
+    record: dict[str, Any], description: dict[str, Any], file: Callable[[str], bytes]
 ) -> dict[str, Any]:
-    """Add the fields that a result of format 1 lacks, and leave the others as they are."""
+    """Return the solution in a stored result, with the fields that format 1 lacked."""
+    stored = record["solution"]
+    if "version" in record:
+        return stored
     problem = Problem.load(description["problem"], file)
     scaled = any(notice.startswith("Diagonal scaling") for notice in stored["notices"])
     purposes = stored["shots_by_purpose"]
@@ -47,23 +55,27 @@ def completed_solution(
     }
 
 
-def adopt(
-    directory: RunDirectory,
-    prepared: PreparedProblem,
-    connection: Connection,
-    finished: Solution | None,
-) -> list[str]:
-    """Make what a run of format 1 has paid for usable, and return a notice of what is not.
+def solution_circuit(
+    polynomial: dict[str, Any], description: dict[str, Any], file: Callable[[str], bytes]
+) -> QuantumCircuit | None:
+    """Build the circuit of |x⟩ if the stored polynomial is one of format 1; None if it is not."""
+    if polynomial.get("polynomial_version", 1) > 1:
+        return None
+    problem = Problem.load(description["problem"], file)
+    return version_1_circuit(problem, description["settings"], polynomial["polynomial"])
 
-    Args:
-        directory: The run, locked.
-        prepared: Its problem.
-        connection: Its backend.
-        finished: Its result, if it has one. The counts of its refinement cannot be used, but its x
-            holds what they gained, so refinement goes on from that.
-    """
-    if finished and finished.rounds and finished.x is not None and not read_starts(directory):
-        write_starts(directory, [finished.x])
+
+def refined_x(directory: RunDirectory, finished: Solution | None) -> np.ndarray | None:
+    """Return the x to go on from, if refinement has counts that cannot be used but x holds."""
+    return finished.x if directory.version == 1 and finished and finished.rounds else None
+
+
+def label_counts(
+    directory: RunDirectory, prepared: PreparedProblem, connection: Connection
+) -> list[str]:
+    """Make what a locked run has paid for usable, and return a notice of what is not."""
+    if directory.version > 1:
+        return []
     return label_old_calls(directory, connection, _first_round(prepared))
 
 

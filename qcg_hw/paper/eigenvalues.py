@@ -15,8 +15,8 @@ from qcg_hw.estimators.methods import FALLBACK, METHODS
 from qcg_hw.estimators.swap import OutOfReachError
 from qcg_hw.krylov import spectrum as krylov
 from qcg_hw.krylov.cg import SIGNIFICANT, with_floor
+from qcg_hw.krylov.eigenvalue_list import Fit, fewest_eigenvalues
 from qcg_hw.krylov.spectrum import Spectrum
-from qcg_hw.krylov.spectrum_fit import Fit, fit_spectrum
 from qcg_hw.measurement.kinds import moment_experiment
 from qcg_hw.measurement.on_backend import BackendMeasurements
 from qcg_hw.planning.obstacles import obstacle
@@ -202,7 +202,7 @@ def _measure(
         )
 
     def fit() -> Fit:
-        return fit_spectrum(products.measured(), interval, size)
+        return fewest_eigenvalues(products.measured(), interval, size)
 
     if all_at_once:
         # Moments do not depend on the recurrence, and the fit below does its work on them.

@@ -20,6 +20,7 @@ from qcg_hw.krylov.polynomials import Interval
 from qcg_hw.paper.checks import between
 from qcg_hw.problems.choice import names
 from qcg_hw.problems.choice.amplified import check_spectrum
+from qcg_hw.problems.choice.candidates import cheapest_encoding
 from qcg_hw.problems.forms import as_matrix, numbers
 from qcg_hw.problems.matrix import Matrix
 
@@ -164,7 +165,7 @@ def encode(matrix: Matrix, name: str) -> Encoding:
         raise InputError("A must be Hermitian. Pass [[0, A], [A†, 0]] or A†A instead.")
     if not matrix.apply(np.random.default_rng(0).normal(size=matrix.size)).any():
         raise InputError("A is zero, so there is nothing to encode. Pass another matrix.")
-    return names.choose_encoding(matrix, name)
+    return cheapest_encoding(matrix, name)
 
 
 def transform_on(encoding: Encoding, p: Any) -> Transform:

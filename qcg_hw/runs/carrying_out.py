@@ -1,7 +1,7 @@
 """Carries a run out on a backend, makes its `Solution`, and stores that in its run directory."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from datetime import UTC, datetime
 from pathlib import Path
@@ -14,12 +14,12 @@ from qcg_hw.errors import InputError
 from qcg_hw.measurement.measurements import Measurements
 from qcg_hw.measurement.on_backend import BackendMeasurements
 from qcg_hw.mitigation.readings import site_of
-from qcg_hw.planning import advice
 from qcg_hw.results.solution import Iteration, Layout, Solution
 from qcg_hw.runs import stored_results
 from qcg_hw.runs.inputs import RunInputs
 from qcg_hw.runs.observer import Callbacks, Observer
 from qcg_hw.settings import Settings
+from qcg_hw.solving.prepared import PreparedProblem
 from qcg_hw.solving.rounds import RoundResult, best_of, solve_in_rounds, status_of
 from qcg_hw.solving.schedule import paper_shots
 from qcg_hw.storage import calibrations
@@ -40,7 +40,7 @@ def carry_out(
     calibration_dir: Path | None,
     callbacks: Callbacks,
     *,
-    advise: bool = False,
+    advise: Callable[[PreparedProblem, Compiler, float], list[str]] | None = None,
 ) -> Solution:
     """Measure what the run lacks, and store the result.
 
@@ -51,7 +51,7 @@ def carry_out(
         directory: Where the run is recorded, if anywhere.
         calibration_dir: Where newly measured readout errors are kept, if anywhere.
         callbacks: Who hears how it goes.
-        advise: Whether a result that falls short says how a new run would do better.
+        advise: Given the error of a result that falls short, says how a new run would do better.
     """
     prepared, device = inputs.prepared, connection.device
     settings, budget = prepared.settings, prepared.budget()
@@ -86,7 +86,7 @@ def carry_out(
     solution = solution_of(results, observer.history, measurements, device, notices)
     if advise and not (solution.converged or device.exact or settings.max_iterations):
         typical = min(result.verdict.typical_error for result in results)
-        better = advice.better_way(prepared, compiler, typical)
+        better = advise(prepared, compiler, typical)
         solution = replace(solution, notices=(*solution.notices, *better))
 
     first = results[0]

@@ -7,7 +7,7 @@ from typing import Any
 
 from qcg_hw.backends.device import Device
 from qcg_hw.errors import InputError
-from qcg_hw.legacy import runs
+from qcg_hw.legacy import runs as legacy
 from qcg_hw.problems.choice.recipes import system_from
 from qcg_hw.problems.problem import Problem
 from qcg_hw.settings import Settings
@@ -68,8 +68,7 @@ class RunInputs:
 def prepared_from(description: dict[str, Any], file: Callable[[str], bytes]) -> PreparedProblem:
     """Rebuild a problem with the choices that were made for it when its run began."""
     problem = Problem.load(description["problem"], file)
-    if "recipe" not in description:
-        description = runs.completed_description(description, problem)
+    description = legacy.completed_description(description, problem)
     return PreparedProblem(
         problem,
         Settings.from_json(description["settings"]),

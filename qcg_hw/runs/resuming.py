@@ -7,11 +7,11 @@ from qiskit.providers import BackendV2
 
 from qcg_hw.connection import reconnect
 from qcg_hw.errors import InputError
-from qcg_hw.legacy import runs
+from qcg_hw.legacy import runs as legacy
 from qcg_hw.results.solution import Solution
 from qcg_hw.runs.carrying_out import carry_out, compiler_for
 from qcg_hw.runs.inputs import RunInputs, change_caps
-from qcg_hw.runs.observer import Callbacks
+from qcg_hw.runs.observer import Callbacks, read_starts, write_starts
 from qcg_hw.runs.stored_results import goes_on, reopen, stored_solution
 from qcg_hw.storage.run_directory import RunDirectory
 
@@ -46,8 +46,9 @@ def go_on(
     connection = reconnect(directory, access, settings.seed, callbacks.reporter, backend)
     inputs = replace(inputs, prepared=inputs.prepared.under(settings))
     callbacks.reporter.stage("Loading the stored counts")
-    if directory.version == 1:
-        unusable = runs.adopt(directory, inputs.prepared, connection, earlier)
-        inputs = replace(inputs, notices=(*inputs.notices, *unusable))
+    if (x := legacy.refined_x(directory, earlier)) is not None and not read_starts(directory):
+        write_starts(directory, [x])
+    unusable = legacy.label_counts(directory, inputs.prepared, connection)
+    inputs = replace(inputs, notices=(*inputs.notices, *unusable))
     compiler = compiler_for(connection.device, settings)
     return carry_out(inputs, connection, compiler, directory, None, callbacks)

@@ -7,9 +7,7 @@ from typing import Any
 from numpy.polynomial import Chebyshev
 from qiskit import QuantumCircuit
 
-from qcg_hw.legacy import runs
-from qcg_hw.legacy.recipes import version_1_circuit
-from qcg_hw.problems.problem import Problem
+from qcg_hw.legacy import runs as legacy
 from qcg_hw.results.solution import Solution, solution_from_dict
 from qcg_hw.runs.inputs import caps_in_force, prepared_from, with_caps
 from qcg_hw.settings import Settings
@@ -30,8 +28,7 @@ def polynomial_of(coefficients: list[float]) -> Polynomial:
 def stored_polynomial(directory: RunDirectory | None) -> Polynomial:
     """Return the polynomial of the stored result; an empty one if there is none."""
     record = (directory.read_record(_RECORD) if directory else None) or {}
-    version = record.get("polynomial_version", 1)
-    return {"polynomial": record.get("polynomial", []), "polynomial_version": version}
+    return {"polynomial": []} | {key: record[key] for key in record if key.startswith("polynomial")}
 
 
 def store_solution(
@@ -46,10 +43,9 @@ def stored_solution(directory: RunDirectory) -> Solution | None:
     """Return the latest result of a run, or None if it has none yet."""
     if (record := directory.read_record(_RECORD)) is None:
         return None
-    description, solution = directory.description, record["solution"]
+    description = directory.description
     files = {name: directory.file(name) for name in directory.file_names}
-    if "version" not in record:
-        solution = runs.completed_solution(solution, description, files.__getitem__)
+    solution = legacy.completed_solution(record, description, files.__getitem__)
     builder = circuit_builder(description, files, stored_polynomial(directory))
     return solution_from_dict(solution, directory.path, builder)
 
@@ -92,13 +88,11 @@ def circuit_builder(
 def _circuit(
     description: dict[str, Any], files: dict[str, bytes], polynomial: Polynomial
 ) -> QuantumCircuit:
-    coefficients = polynomial["polynomial"]
-    if polynomial["polynomial_version"] == 1:
-        problem = Problem.load(description["problem"], files.__getitem__)
-        return version_1_circuit(problem, description["settings"], coefficients)
+    if (old := legacy.solution_circuit(polynomial, description, files.__getitem__)) is not None:
+        return old
     prepared = prepared_from(description, files.__getitem__)
     system = prepared.system
     domain = (-1, 1) if system.kind == "normal" else system.interval
     return system.solution_circuit(
-        prepared.first_round.state, Chebyshev(coefficients, domain=domain)
+        prepared.first_round.state, Chebyshev(polynomial["polynomial"], domain=domain)
     )

@@ -16,7 +16,9 @@ from qcg_hw.krylov.cg import Iterate
 from qcg_hw.krylov.outline import Outline
 from qcg_hw.krylov.polynomials import maximum, times_matrix
 from qcg_hw.krylov.spectrum import Spectrum
-from qcg_hw.solving.solution_fit import LEAST_NOISE
+
+LEAST_NOISE = 1e-13
+"""Added to each vector's squared error, so that fits stay solvable where that is only rounding."""
 
 # The polynomial is fitted to the same noisy vectors, which adds about half to the squared error.
 _FITTING_LOSS = 1.5

@@ -23,9 +23,6 @@ from qcg_hw.krylov.polynomials import constant, times_matrix
 from qcg_hw.krylov.spectrum import Spectrum
 from qcg_hw.solving.schedule import Aim
 
-LEAST_NOISE = 1e-13
-"""Added to each sⱼ, it keeps normal equations solvable where vectors are precise to rounding."""
-
 
 def conjugate_steps(
     basis: Basis, spectrum: Spectrum, noise: np.ndarray

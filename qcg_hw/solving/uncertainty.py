@@ -13,7 +13,8 @@ import numpy as np
 
 from qcg_hw.estimators.amplitudes import Amplitudes, MeasuredVectors
 from qcg_hw.krylov.spectrum import Spectrum
-from qcg_hw.solving.solution_fit import LEAST_NOISE, SolutionFit, misses
+from qcg_hw.solving.schedule import LEAST_NOISE
+from qcg_hw.solving.solution_fit import SolutionFit, misses
 
 CONFIDENCE = 0.95
 """How often the error bound holds."""

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 import qcg_hw
-from qcg_hw.connection import connect
+from qcg_hw.connection import Connection, connect
 from qcg_hw.planning.rehearsal import THOROUGH, Expectation
 from qcg_hw.planning.strategy import choose, ways_to_solve
 from qcg_hw.problems.problem import Problem
@@ -21,18 +21,29 @@ from qcg_hw.runs.observer import Callbacks
 from qcg_hw.settings import Settings
 
 
+class Repeater:
+    """Plans a solve once, and runs it as `solve` would with any seed."""
+
+    def __init__(self, matrix: np.ndarray, b: np.ndarray, options: dict[str, Any]) -> None:
+        arguments = inspect.signature(qcg_hw.solve).bind(matrix, b, **options)
+        arguments.apply_defaults()
+        self._settings, self._backend = Settings.of(arguments.arguments), options["backend"]
+        self._compiler = compiler_for(self._connect(0).device, self._settings)
+        self.strategy = choose(ways_to_solve(Problem.of(matrix, b), self._settings), self._compiler)
+
+    def solve(self, seed: int) -> qcg_hw.Solution:
+        """Run the solve."""
+        inputs = RunInputs(self.strategy.prepared.under(replace(self._settings, seed=seed)), {}, ())
+        quiet = Callbacks(Reporter(None))
+        return carry_out(inputs, self._connect(seed), self._compiler, None, None, quiet)
+
+    def _connect(self, seed: int) -> Connection:
+        return connect(self._backend, self._settings.access, seed, Reporter(None))
+
+
 def planned_and_repeated(
     matrix: np.ndarray, b: np.ndarray, options: dict[str, Any], seeds: list[int]
 ) -> tuple[Expectation, list[qcg_hw.Solution]]:
     """Return what the plan expects, and what `solve` gives with each seed."""
-    arguments = inspect.signature(qcg_hw.solve).bind(matrix, b, **options)
-    arguments.apply_defaults()
-    settings, quiet = Settings.of(arguments.arguments), Reporter(None)
-    connections = [connect(options["backend"], settings.access, seed, quiet) for seed in seeds]
-    compiler = compiler_for(connections[0].device, settings)
-    strategy = choose(ways_to_solve(Problem.of(matrix, b), settings), compiler)
-    expectation, runs = strategy.expectation(THOROUGH), []
-    for seed, connection in zip(seeds, connections, strict=True):
-        inputs = RunInputs(strategy.prepared.under(replace(settings, seed=seed)), {}, ())
-        runs.append(carry_out(inputs, connection, compiler, None, None, Callbacks(quiet)))
-    return expectation, runs
+    repeater = Repeater(matrix, b, options)
+    return repeater.strategy.expectation(THOROUGH), [repeater.solve(seed) for seed in seeds]

@@ -16,6 +16,8 @@ _UNTUNED = 3000
 # Runs scatter so much that the median of five is itself a factor of 2 off for one system in twenty.
 _REPEATS = 9
 _NO_X = {"read_x": False}
+# The panel has systems of its own, and few copies so that it is quick.
+_PANEL, _FEW = 5000, {"copies": 4}
 
 
 def _within(seconds: int, options: dict[str, Any]) -> dict[str, Any]:
@@ -95,6 +97,28 @@ SECTIONS: dict[str, list[Case]] = {
         for size in (4, 8, 16)
         for rhs in ("point", "random")
         for shots in (10**4, 10**5, 10**6)
+    ],
+    "panel": [
+        Case("survey:12", backend="ideal", seeds=9, first_seed=_PANEL),
+        Case("survey:8", backend="ideal", options={"rtol": 1e-3}, seeds=3, first_seed=_PANEL + 9),
+        Case("survey:4", seeds=6, first_seed=_PANEL + 12),
+        Case("survey:4", backend="rough_kingston", options=_FEW, seeds=2, first_seed=_PANEL + 18),
+        Case("definite:4:10", backend="ideal", options=_NO_X, seeds=1),
+        Case("definite:4:10", options=_NO_X | _FEW, seeds=1),
+        Case("poisson:4", options=_FEW | {"method": "swap"}, seeds=2),
+        Case("poisson:8", options=_FEW | {"xtol": 1e-3}, seeds=1),
+        Case("poisson:16", "uniform", options=_FEW, seeds=1),
+        *(
+            Case(matrix, rhs, backend, _FEW | _within(seconds, ONE_ROUND), 1)
+            for matrix, rhs, backend, seconds in [
+                ("poisson:4", "random", PLAIN, 600),
+                ("poisson:8", "point", PLAIN, 60),
+                ("poisson:8", "random", PLAIN, 600),
+                ("definite:8:10", "random", PLAIN, 60),
+                ("definite:4:10", "random", "rough_kingston", 600),
+                ("poisson:8", "random", ROUGH, 60),
+            ]
+        ),
     ],
     "simulators": [
         Case("poisson:4", "point", options={"method": "swap", "simulator": simulator})

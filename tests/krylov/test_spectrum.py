@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
+from qcg_hw.krylov.eigenvalue_list import fewest_eigenvalues
 from qcg_hw.krylov.evidence import MeasuredInnerProducts
 from qcg_hw.krylov.spectrum import Spectrum
-from qcg_hw.krylov.spectrum_fit import fit_spectrum
 
 NODES, WEIGHTS = np.array([0.05, 0.4, 0.9]), np.array([0.5, 0.2, 0.3])
 
@@ -15,7 +15,7 @@ def moments_of(values, noise):
 def fitted(degree, noise, seed, size=16):
     moments = np.cos(np.outer(range(1, degree + 1), np.arccos(2 * NODES - 1))) @ WEIGHTS
     values = moments + noise * np.random.default_rng(seed).normal(size=degree)
-    return fit_spectrum(moments_of(values, noise), (0, 1), size)
+    return fewest_eigenvalues(moments_of(values, noise), (0, 1), size)
 
 
 @pytest.mark.parametrize("noise", [1e-2, 1e-4, 1e-6])
@@ -39,7 +39,7 @@ def test_too_few_moments_give_ritz_values():
 @pytest.mark.parametrize("seed", range(10))
 def test_any_numbers_give_a_positive_spectrum_no_larger_than_the_matrix(seed):
     values = np.random.default_rng(seed).uniform(-1.5, 1.5, 10)
-    spectrum = fit_spectrum(moments_of(values, 1e-2), (-1, 1), 3).spectrum
+    spectrum = fewest_eigenvalues(moments_of(values, 1e-2), (-1, 1), 3).spectrum
     assert len(spectrum.nodes) <= 3
     assert spectrum.nodes.min() >= 0
     assert spectrum.weights.min() >= 0

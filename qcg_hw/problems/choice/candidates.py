@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from qcg_hw.circuits.encodings import fitted
 from qcg_hw.circuits.encodings.custom import BlockEncoding
+from qcg_hw.circuits.encodings.encoding import Encoding
 from qcg_hw.errors import InputError
 from qcg_hw.problems.choice.amplified import AMPLIFIED, amplify
 from qcg_hw.problems.choice.names import HERMITIAN, does_not_fit, nothing_fits
@@ -85,6 +86,25 @@ def candidate_systems(
         raise _no_encoding(usable[0].matrix, encoding, forbidden=bool(found))
     chosen = shortlist(permitted, controlled=not indefinite)[: None if encoding == "auto" else 1]
     return [described(system) for system in chosen]
+
+
+def cheapest_encoding(matrix: Matrix, name: str) -> Encoding:
+    """Build an encoding of a Hermitian matrix as it stands, with row i as basis state i.
+
+    With `auto` it is the cheapest that needs neither a factorisation nor a numerical fit, if any.
+
+    Raises:
+        InputError: If none fits.
+    """
+
+    def price(option: Option) -> tuple[bool, bool, float]:
+        lo, hi = option.interval
+        return option.factorised, option.name == "fitted", (1 + option.gates) * (hi - lo) ** 2
+
+    found = [option for option in _options(matrix, "definite", name) if option.positions is None]
+    if not found:
+        raise _no_encoding(matrix, name, forbidden=False)
+    return min(found, key=price).build(None)
 
 
 def amplified_system(

@@ -1,4 +1,4 @@
-"""The digests by which run directories of version 1 name their circuits.
+"""Compiles circuits as format 1 did, and computes the digests by which it named them.
 
 A digest covers the pairs of the two-qubit gates, in the order in which Qiskit's scheduler left
 them, and the measured qubits. It is blind to one-qubit gates.
@@ -11,10 +11,48 @@ from qiskit import QuantumCircuit
 from qiskit.transpiler import PassManager, Target
 from qiskit.transpiler.passes import ALAPScheduleAnalysis, PadDelay
 
+from qcg_hw.backends.device import Device
 from qcg_hw.backends.program import Place
 from qcg_hw.backends.target import decay_rate, error, patch
-from qcg_hw.circuits.counting import coupled_pairs, measured_wires
+from qcg_hw.circuits.counting import coupled_pairs, measured_wires, unroll
+from qcg_hw.compilation import routing, translation
+from qcg_hw.compilation.compiler import Compiled, Compiler
 from qcg_hw.compilation.native import amplified
+from qcg_hw.compilation.placement import load_of
+
+# Beyond these gates or this width, format 1 tried only two shapes.
+_LONG, _WIDE = 1000, 12
+_LEVEL = 2
+
+
+class OldCompiler:
+    """Gives each circuit one place, preferring the qubits that earlier circuits have measured.
+
+    Attributes:
+        today: Today's compiler, which makes programs of the results.
+    """
+
+    def __init__(self, device: Device) -> None:
+        self.today = Compiler(device)
+        self._measured: set[int] = set()
+
+    def compile(self, circuit: QuantumCircuit) -> Compiled:
+        """Route, place and translate a circuit."""
+        target, lattice = self.today.device.target, self.today.lattice
+        if target is None:
+            return self.today.compile(circuit)
+        routed = trimmed = translation.light_cone(unroll(circuit, _LEVEL))
+        place = tuple(range(trimmed.num_qubits))
+        if lattice is not None:
+            slow = len(coupled_pairs(trimmed)) > _LONG or len(place) > _WIDE
+            options = []
+            for shape in lattice.shapes(len(place))[: 2 if slow else None]:
+                own = routing.route_circuit(trimmed, shape.edges)
+                faults = lattice.faults(shape.places, load_of(own), self._measured)
+                options.append((faults.min(), own, tuple(shape.places[faults.argmin()].tolist())))
+            _, routed, place = min(options, key=lambda option: option[0])
+            self._measured.update(place[wire] for wire in measured_wires(routed))
+        return self.today.placed(translation.translate(routed, target, place, _LEVEL), place)
 
 
 def circuit_digest(native: QuantumCircuit, target: Target, place: Place, fold: int) -> str:

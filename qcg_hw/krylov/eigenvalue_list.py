@@ -1,25 +1,25 @@
-"""Fits the fewest eigenvalues that explain measured inner products, with their standard errors.
+"""Shortens the best spectrum of `ensemble` to the fewest eigenvalues that explain the measurements.
 
-The solver averages over all spectra that fit (`ensemble`). Someone who asks for the eigenvalues
-themselves wants one list, without those that the data neither show nor rule out.
+That spectrum lies on a grid, and has light eigenvalues that the data neither show nor rule out.
+They do the solver no harm, but someone who asks for eigenvalues wants one list, with error bars.
 """
 
 import bisect
-import math
 from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
 from numpy.polynomial import chebyshev
-from scipy.optimize import least_squares, nnls
+from scipy.optimize import least_squares
 
+from qcg_hw.krylov.ensemble import best_spectrum
 from qcg_hw.krylov.evidence import MeasuredInnerProducts
+from qcg_hw.krylov.outline import Basis, Outline
 from qcg_hw.krylov.polynomials import Interval
 from qcg_hw.krylov.spectrum import Spectrum
 
-# The first grid has this many points for each half wave of the highest moment, and is then made
-# three times finer so many times.
-_GRID_PER_MOMENT, _REFINEMENTS = 8, 5
+# Nothing is assumed of the lowest eigenvalue but that shots could tell it from zero.
+_LOWEST = 1e-6
 # No eigenvalue or weight is less certain than this, whatever the data; both lie in a bounded range.
 _WIDEST = 0.25
 # The χ² that a further eigenvalue must gain to be as likely as not.
@@ -35,17 +35,15 @@ class Fit:
     Attributes:
         spectrum: The fitted eigenvalues and weights.
         node_gain: The derivative of each eigenvalue by each estimate.
-        weight_gain: The derivative of each weight by each estimate.
         node_std: The standard error of each eigenvalue.
     """
 
     spectrum: Spectrum
     node_gain: np.ndarray
-    weight_gain: np.ndarray
     node_std: np.ndarray
 
 
-def fit_spectrum(measured: MeasuredInnerProducts, interval: Interval, size: int) -> Fit:
+def fewest_eigenvalues(measured: MeasuredInnerProducts, interval: Interval, size: int) -> Fit:
     """Fit the fewest positive eigenvalues that the estimates allow.
 
     Args:
@@ -55,7 +53,9 @@ def fit_spectrum(measured: MeasuredInnerProducts, interval: Interval, size: int)
     """
     forms, values = measured.forms, measured.values
     model = _Model(forms, values, interval)
-    loose, best = model.on_grid()
+    loose = best_spectrum(measured, Outline(Basis(interval), size, _LOWEST))
+    loose = Spectrum(loose.nodes, loose.weights / loose.weights.sum())
+    best = model.misfit(loose)
     degree = forms.shape[1] - 1
     most = min((degree + 1) // 2, size, len(loose.nodes))
 
@@ -81,8 +81,8 @@ def fit_spectrum(measured: MeasuredInnerProducts, interval: Interval, size: int)
         used = forms[:, -1] == 0
         model = _Model(forms[used, :-1], values[used], interval)
         spectrum, widen = model.polish(loose.gauss_rule(count))[0], np.eye(len(values))[used]
-        node_gain, weight_gain, node_std = model.gains(spectrum)
-        return Fit(spectrum, node_gain @ widen, weight_gain @ widen, node_std)
+        node_gain, node_std = model.gains(spectrum)
+        return Fit(spectrum, node_gain @ widen, node_std)
     return Fit(attempt(count)[0], *model.gains(attempt(count)[0]))
 
 
@@ -101,19 +101,6 @@ class _Model:
         self._rows = np.vstack([exact * np.eye(1, self._degree + 1), forms])
         self._data = np.concatenate([[exact], values])
         self._slopes = self._rows @ chebyshev.chebder(np.eye(self._degree + 1)).T
-
-    def on_grid(self) -> tuple[Spectrum, float]:
-        """Fit non-negative weights on a fine grid; return them and their χ²."""
-        widest = math.acos(self._lowest)
-        angles, step = np.linspace(0, widest, _GRID_PER_MOMENT * (self._degree + 8), retstep=True)
-        for _ in range(_REFINEMENTS):
-            grid = np.cos(angles)
-            weights, misfit = nnls(self._columns(grid), self._data, maxiter=50 * len(grid))
-            used = weights > 0
-            # Precise data place an eigenvalue more finely than any one grid could.
-            closer = angles[used, None] + step * np.linspace(-1, 1, 7)
-            angles, step = np.unique(np.clip(closer, 0, widest)), step / 3
-        return Spectrum(self._centre + self._radius * grid[used], weights[used]), misfit**2
 
     def misfit(self, spectrum: Spectrum) -> float:
         """Return a spectrum's χ²."""
@@ -135,14 +122,14 @@ class _Model:
         nodes = self._centre + self._radius * found.x[:count]
         return Spectrum(nodes, found.x[count:]), 2 * found.cost
 
-    def gains(self, spectrum: Spectrum) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Linearise the fit: how eigenvalues and weights follow the estimates, and their errors."""
+    def gains(self, spectrum: Spectrum) -> tuple[np.ndarray, np.ndarray]:
+        """Linearise the fit: how the eigenvalues follow the estimates, and their errors."""
         count = len(spectrum.nodes)
         left, singular, right = np.linalg.svd(self._jacobian(self._variables(spectrum)), False)
         variances = 1 / (singular**2 + _WIDEST**-2)
         gain = (right.T * singular * variances) @ left[1:].T
         std = np.sqrt(variances @ right[:, :count] ** 2)
-        return self._radius * gain[:count], gain[count:], self._radius * std
+        return self._radius * gain[:count], self._radius * std
 
     def _variables(self, spectrum: Spectrum) -> np.ndarray:
         return np.concatenate([(spectrum.nodes - self._centre) / self._radius, spectrum.weights])
