@@ -32,6 +32,7 @@ def test_a_measured_section_replaces_its_table_and_nothing_else(
     assert (text[0], text[-2]) == ("A", "Z")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("backend", ["ideal", "fake_manila"])
 def test_the_surveys_repeats_are_what_plan_and_solve_give(benchmark_script, backend):
     system, options = ([[2, 1], [1, -1]], [1, -2]), {"backend": backend}

@@ -11,6 +11,7 @@ from qiskit_aer import AerSimulator
 from qiskit_aer.noise import NoiseModel
 
 import qcg_hw
+from tests.marks import quick_then_slow
 from tests.systems import error, poisson, random_spd, rhs
 
 BOTH = pytest.mark.parametrize("side", ["point", "uniform"])
@@ -33,7 +34,7 @@ def median_error(size, side, seeds=3, **options):
 
 
 @BOTH
-@pytest.mark.parametrize("size", [4, 8, 16, 32])
+@pytest.mark.parametrize("size", quick_then_slow([4, 8, 16, 32], 2))
 def test_exact_takes_the_papers_iterations(size, side):
     solution = qcg_hw.solve(f"poisson:{size}", side, backend="exact", eps=0.1)
     assert (solution.status, solution.iterations, solution.shots) == ("converged", size // 2, 0)
@@ -65,6 +66,7 @@ def test_a_zero_b_costs_nothing(method):
     assert (solution.status, solution.shots, solution.x.tolist()) == ("converged", 0, [0] * 4)
 
 
+@pytest.mark.slow
 @BOTH
 @pytest.mark.parametrize(
     ("method", "size", "shots", "limit"),
@@ -79,6 +81,7 @@ def test_accuracy_with_shot_noise(method, size, shots, limit, side):
     assert median_error(size, side, backend="ideal", method=method, shots=shots) <= limit
 
 
+@pytest.mark.slow
 def test_error_bars_cover_the_truth():
     exact = np.linalg.solve(poisson(4), rhs("point", 4))
     runs = [
@@ -91,7 +94,7 @@ def test_error_bars_cover_the_truth():
 
 
 @METHODS
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", quick_then_slow(range(12), 2))
 def test_the_status_is_true_and_the_cap_holds(seed, method):
     rng = np.random.default_rng(seed)
     size, shots, rtol = (
@@ -125,6 +128,7 @@ def test_the_limit_on_iterations_is_reported(backend, method):
     assert (solution.status, solution.iterations) == ("max_iterations", 2)
 
 
+@pytest.mark.slow
 @BOTH
 def test_the_swap_method_with_m3_alone(side):
     solution = best(4, side, mitigation="m3", seed=0)
@@ -134,6 +138,7 @@ def test_the_swap_method_with_m3_alone(side):
     assert any("--method moments" in notice for notice in solution.notices)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("backend", ["fake_brisbane", "fake_berlin"])
 def test_other_lattices(backend):
     solution = qcg_hw.solve("poisson:4", "point", backend=backend, copies=2, seed=0)
@@ -142,6 +147,7 @@ def test_other_lattices(backend):
     assert error(solution.x, poisson(4), rhs("point", 4)) <= 0.15
 
 
+@pytest.mark.slow
 def test_full_mitigation_at_least_halves_the_error_in_few_jobs():
     none, full = (
         best(8, "point", method="moments", mitigation=m, seed=0) for m in ("none", "full")
@@ -234,6 +240,7 @@ def test_numbers_about_x(name, backend, read_x):
     assert solution.status == "converged"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("matrix", "options", "message"),
     [
@@ -276,6 +283,7 @@ def test_the_library_prints_nothing(capfd):
     assert capfd.readouterr() == ("", "")
 
 
+@pytest.mark.slow
 @METHODS
 def test_a_cap_on_qpu_time_leaves_room_for_every_answer(method):
     solution = best(

@@ -57,6 +57,7 @@ def test_routing_keeps_the_circuit_and_uses_only_edges(search, seed):
     np.testing.assert_allclose(probabilities(routed), probabilities(circuit), atol=1e-10)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fold", [1, 3])
 @pytest.mark.parametrize("name", ["fake_boston", "fake_brisbane", "fake_berlin", "fake_kingston"])
 def test_programs_are_scheduled_isa_circuits_on_living_edges(name, fold):
@@ -84,6 +85,7 @@ def test_faulty_qubits_and_edges_are_avoided():
     assert not set(best.measured) & set().union(*moved.edges)
 
 
+@pytest.mark.slow
 def test_gates_per_query_meet_their_targets_and_grow_linearly_in_log_n():
     counts = []
     for qubits in (2, 3, 4, 6, 10):
@@ -97,6 +99,7 @@ def test_gates_per_query_meet_their_targets_and_grow_linearly_in_log_n():
     assert program(qet.swap_test(point(2), 2)).two_qubit_gates <= 110
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "encoding",
     [
@@ -125,6 +128,7 @@ def test_every_query_stays_in_the_circuit(encoding):
         assert all(later >= earlier + growth for earlier, later in pairwise(counts))
 
 
+@pytest.mark.slow
 def test_the_fast_fake_agrees_with_the_plain_sampler_on_the_whole_fake():
     name, shots = "fake_casablanca", 50_000
     compiled = program(walk.moment_circuit(point(2), 3), device(name), fold=3)

@@ -187,6 +187,7 @@ def hashes():
     return found
 
 
+@pytest.mark.slow
 def test_hashes_tell_circuits_apart_and_are_the_same_in_another_process(request):
     own = hashes()
     assert len(set(own)) == len(own)

@@ -11,6 +11,7 @@ CAP = 20_001
 UNREACHABLE = {"rtol": 1e-12, "refine": 1}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("billing", "cap"),
     [
@@ -39,6 +40,7 @@ def test_a_job_that_overruns_the_cap_leaves_the_x_that_came_before(cloud):
     assert error_of(solution.x) < solution.error
 
 
+@pytest.mark.slow
 def test_the_quota_is_a_cap_that_the_plan_knows_and_that_may_be_renewed(cloud):
     cloud.quota = 20
     options = {**UNREACHABLE, "max_shots": 10**6}
@@ -55,6 +57,7 @@ def test_the_quota_is_a_cap_that_the_plan_knows_and_that_may_be_renewed(cloud):
     assert_nothing_bought_twice(cloud)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fault", ["failure", "duplicate"])
 def test_the_cap_on_shots_is_used_and_never_passed(cloud, fault):
     if fault == "duplicate":
@@ -84,6 +87,7 @@ def test_a_run_that_has_lost_its_shots_waits_for_a_higher_cap(cloud):
     assert error_of(solution["x"]) < 0.3
 
 
+@pytest.mark.slow
 def test_a_new_cap_is_spent_and_holds_for_later_resumes(cloud):
     cloud.fates = ["cancelled", "cancelled"]
     with pytest.raises(BackendError, match="was cancelled"):

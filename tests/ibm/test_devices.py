@@ -17,6 +17,7 @@ def test_the_snapshots_are_of_all_three_families():
     assert families >= {"Eagle", "Heron", "Nighthawk"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fake", [name for name in CURRENT if name != "fake_kyoto"])
 def test_a_default_solve_reaches_its_first_job(ibm, fake):
     ibm.add_device("ibm_loopback", fake)
@@ -27,6 +28,7 @@ def test_a_default_solve_reaches_its_first_job(ibm, fake):
     assert job.payload.items[0].circuit.num_clbits > 10, "copies cover the chip"
 
 
+@pytest.mark.slow
 def test_kyotos_snapshot_has_no_working_gate_and_is_refused_for_that(ibm):
     ibm.add_device("ibm_loopback", "fake_kyoto")
     with pytest.raises(qcg_hw.InputError, match="3 connected qubits, and ibm_loopback has 1"):

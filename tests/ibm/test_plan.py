@@ -5,6 +5,7 @@ import pytest
 import qcg_hw
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("size", "method"), [(4, "swap"), (4, "moments"), (8, "moments")])
 def test_the_plan_is_within_a_factor_of_two_of_the_median_run(size, method):
     plan = qcg_hw.plan(f"poisson:{size}", "point", method=method, seed=1)

@@ -18,6 +18,7 @@ from tests.loopback.process import Command
 from tests.stored.old_runs import copy_of, restore_queue
 
 
+@pytest.mark.slow
 def test_ten_kills_at_random_moments_end_with_x_and_buy_nothing_twice(cloud):
     cloud.instances, rng = [PAID], np.random.default_rng(0)
     words = arguments("--yes", mode="batch", instance=PAID.name, rtol=1e-15, refine=6)
@@ -50,6 +51,7 @@ def test_ten_kills_at_random_moments_end_with_x_and_buy_nothing_twice(cloud):
     assert not any(session.accepting_jobs for session in cloud.sessions if session.id in used)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM], ids=["ctrl-c", "kill"])
 def test_an_interrupt_closes_the_batch_and_names_the_resume_command(cloud, number):
     command = Command(*arguments("--yes", "--json", mode="batch", run_dir="my run"))
@@ -66,6 +68,7 @@ def test_an_interrupt_closes_the_batch_and_names_the_resume_command(cloud, numbe
     assert_nothing_bought_twice(cloud)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("full_at", ["000000.json", "result.json"])
 def test_a_full_disk_names_the_resume_command(cloud, monkeypatch, full_at):
     sync = os.fsync
@@ -88,6 +91,7 @@ def test_a_full_disk_names_the_resume_command(cloud, monkeypatch, full_at):
     assert_nothing_bought_twice(cloud)
 
 
+@pytest.mark.slow
 def test_a_finished_run_needs_no_account(cloud, monkeypatch):
     first = cli(*arguments("--yes", "--json"))
     monkeypatch.delenv("QISKIT_IBM_TOKEN")
@@ -112,6 +116,7 @@ def test_a_finished_run_needs_no_account(cloud, monkeypatch):
     assert cloud.requests == []
 
 
+@pytest.mark.slow
 def test_a_run_of_format_1_collects_its_queued_job_and_finishes(ibm):
     queued = restore_queue(ibm)
     solution = qcg_hw.resume(copy_of("queued"))

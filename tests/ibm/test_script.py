@@ -26,6 +26,7 @@ def script(monkeypatch, capsys):
     return run
 
 
+@pytest.mark.slow
 def test_it_plans_solves_and_reports(cloud, script):
     code, printed = script("--yes")
     [run] = Path("qcg-runs").iterdir()
@@ -37,6 +38,7 @@ def test_it_plans_solves_and_reports(cloud, script):
     assert cloud.jobs[-1].id in Path("report.html").read_text(encoding="utf-8")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("answer", "flags", "code", "jobs"),
     [("y\n", (), 1, 1), ("n\n", (), 2, 0), ("", (), 2, 0), ("y\n", ("--report=no/r.html",), 2, 0)],
@@ -47,6 +49,7 @@ def test_it_submits_only_after_a_yes(cloud, script, answer, flags, code, jobs):
     assert len(cloud.jobs) == jobs
 
 
+@pytest.mark.slow
 def test_without_an_account_it_needs_fallback(script):
     code, printed = script("--backend=ibm_athens")
     assert code == 1

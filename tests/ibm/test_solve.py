@@ -30,6 +30,7 @@ def test_a_whole_solve(cloud, method, mode, copies):
     assert {job.session for job in cloud.jobs} == {"session-0" if opened else None}
 
 
+@pytest.mark.slow
 def test_a_devices_defaults_solve_a_dense_system_on_a_rough_device_with_its_own_bill(ibm):
     ibm.add_device("ibm_loopback", "rough_kolkata")
     ibm.billing = Billing(job_seconds=1.7, shot_factor=1.3, whole_seconds=True, in_seconds=False)
@@ -75,6 +76,7 @@ def test_a_solve_shows_the_plan_and_asks(cloud):
     assert error_of(json.loads(result.stdout)["x"]) < 0.2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("answer", ["n\n", "\n", None])
 def test_without_a_yes_nothing_is_submitted_or_written(cloud, answer):
     result = cli(*arguments(run_dir=None, mode="batch"), answer=answer)
@@ -125,6 +127,7 @@ def test_a_later_run_reuses_the_readout_calibration(cloud):
     assert error_of(second.x) < 0.2
 
 
+@pytest.mark.slow
 def test_the_token_appears_in_no_file_log_error_or_json(cloud, caplog, request):
     logger = logging.getLogger("qiskit_ibm_runtime")
     logger.addHandler(caplog.handler)

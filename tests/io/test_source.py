@@ -74,6 +74,7 @@ def test_size_limits(monkeypatch, save, refused):
     refused(read_vector, save("1\n" * 11), "limit is 10 rows")
 
 
+@pytest.mark.slow
 def test_damaged_files_raise_only_input_errors(tmp_path, save):
     rng = np.random.default_rng(3)
     np.save(tmp_path / "A.npy", np.eye(2))

@@ -18,6 +18,7 @@ def fitted(degree, noise, seed, size=16):
     return fewest_eigenvalues(moments_of(values, noise), (0, 1), size)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("noise", [1e-2, 1e-4, 1e-6])
 def test_the_fit_finds_the_eigenvalues_within_its_errors(noise):
     fits = [fitted(12, noise, seed) for seed in range(30)]

@@ -82,6 +82,7 @@ def test_every_count_of_one_round_is_identified(name, kinds):
     assert json.loads((folder / "v3" / "run.json").read_text())["version"] == 3
 
 
+@pytest.mark.slow
 def test_later_rounds_are_kept_and_not_labelled():
     prepared, calls, notices = migrate(copy_of("refined"))
     assert [all(call.labels) for call in calls] == [True] * 5 + [False]
@@ -107,6 +108,7 @@ def test_a_circuit_that_compiles_otherwise_is_not_taken_for_the_old_one(monkeypa
     assert "could not be identified" in notices[0]
 
 
+@pytest.mark.slow
 def test_ibm_identifies_old_jobs_whatever_the_compiler_has_become(ibm, monkeypatch):
     queued, recompiled = restore_queue(ibm), places.recompiled
     monkeypatch.setattr(places, "recompiled", lambda *_: {})

@@ -17,6 +17,7 @@ def forecast(backend, mitigation="full", copies=1, budget=None, seed=0):
     return Forecast(compiler(backend, copies), budget or Budget(10**9), mitigation, truth, rng)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("backend", "mitigation", "copies", "shots"),
     [

@@ -46,6 +46,7 @@ def test_values_are_those_of_the_users_matrix(source, spectrum, encoding):
     np.testing.assert_allclose(found.values, spectrum, atol=1e-6)
 
 
+@pytest.mark.slow
 @METHODS
 def test_error_bars_match_the_scatter_of_shots(method):
     options = {"backend": "ideal", "method": method, "max_shots": 200_000}

@@ -48,6 +48,7 @@ def test_measured_residuals_are_those_of_classical_cg(case_1):
         assert entry.residual == pytest.approx(np.linalg.norm(r), abs=2e-5)
 
 
+@pytest.mark.slow
 def test_script_gives_the_papers_degrees_and_the_manuals_tables(script, tmp_path, capsys):
     script.main([str(tmp_path)])
     rows = [line for line in capsys.readouterr().out.splitlines() if line.startswith("|")]

@@ -11,6 +11,7 @@ from qcg_hw.planning.rehearsal import THOROUGH, Expectation
 from tests.systems import error, random_matrix
 
 
+@pytest.mark.slow
 def test_the_forecast_is_within_a_factor_of_two_of_the_median_run_nine_times_in_ten():
     rng, ratios = np.random.default_rng(2026), []
     for kind in islice(cycle(("definite", "indefinite", "unsymmetric")), 10):
@@ -22,6 +23,7 @@ def test_the_forecast_is_within_a_factor_of_two_of_the_median_run_nine_times_in_
     assert np.mean(np.abs(np.log2(ratios)) < 1) >= 0.9, ratios
 
 
+@pytest.mark.slow
 def test_a_plan_does_not_depend_on_the_seed():
     one, other = (
         qcg_hw.plan("poisson:3", [1, -2, 0.5], backend="ideal", seed=seed) for seed in (1, 2)

@@ -20,6 +20,7 @@ def test_auto_is_the_papers_method_where_one_round_of_it_is_enough():
     assert "swap test" in run.shots_by_purpose
 
 
+@pytest.mark.slow
 def test_auto_refines_with_moments_otherwise_and_the_plan_covers_all_rounds():
     options = dict(backend="ideal", xtol=1e-5)
     plan, run = (
@@ -34,6 +35,7 @@ def test_auto_refines_with_moments_otherwise_and_the_plan_covers_all_rounds():
     assert "first round" in str(run)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["swap", "moments"])
 def test_a_named_method_is_one_round(method):
     run = qcg_hw.solve("poisson:4", B, backend="ideal", method=method, rtol=1e-6, seed=0)
@@ -41,6 +43,7 @@ def test_a_named_method_is_one_round(method):
     assert any("--refine 2 is forecast" in notice for notice in run.notices)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["definite", "indefinite", "unsymmetric"])
 def test_refinement_returns_no_x_that_is_worse_than_an_earlier_one(kind):
     rng, seen = np.random.default_rng(1), []
@@ -77,6 +80,7 @@ REFUSED = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", REFUSED)
 def test_following_the_advice_of_a_refusal_works(name):
     matrix, options = REFUSED[name]
@@ -107,6 +111,7 @@ def test_a_refusal_for_size_builds_no_circuit(monkeypatch):
             qcg_hw.solve(matrix)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["indefinite", "unsymmetric"])
 def test_refinement_does_not_stall_on_a_low_singular_value(kind):
     rng = np.random.default_rng(0)

@@ -28,6 +28,7 @@ def test_solve_from_gates_with_shots(ancillas):
     assert np.linalg.norm(matrix @ x - [1, -2]) <= 0.1 * np.sqrt(5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("encoding", ["auto", "amplified"])
 def test_eps_is_met_without_a_known_kappa(encoding):
     matrix, b = poisson(8), 50 * np.random.default_rng(2).normal(size=8)

@@ -11,6 +11,7 @@ from scipy.sparse.linalg import aslinearoperator
 
 import qcg_hw
 from qcg_hw import BlockEncoding, InputError
+from tests.marks import quick_then_slow
 from tests.problems.emulation import chain, kronecker_sum
 from tests.systems import error, poisson, poisson2d, random_spd
 
@@ -91,7 +92,8 @@ def test_an_encoding_can_be_chosen(encoding):
 
 @pytest.mark.parametrize(
     ("seed", "method"),
-    [(seed, "moments") for seed in range(24)] + [(k, "swap") for k in range(0, 24, 3)],
+    quick_then_slow([(seed, "moments") for seed in range(24)], 4)
+    + quick_then_slow([(seed, "swap") for seed in range(0, 24, 3)], 1),
 )
 def test_random_systems_of_any_size_and_scale(seed, method):
     rng = np.random.default_rng(seed)

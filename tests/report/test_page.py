@@ -137,6 +137,7 @@ def test_the_page_is_the_same_in_any_plotting_style(quick):
     assert Path("plain.html").read_bytes() == Path("styled.html").read_bytes()
 
 
+@pytest.mark.slow
 def test_an_unfinished_run_is_reported_only_once_it_is_resumed():
     def interrupt(_):
         raise KeyboardInterrupt

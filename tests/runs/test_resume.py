@@ -61,6 +61,7 @@ def change_the_solver(monkeypatch):
     return change
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "unused"), [("swap", 0), ("moments", 0), ("refined", 1)])
 def test_a_run_of_format_1_finishes_with_what_it_paid_for(name, unused, change_the_solver):
     folder = copy_of(name)
@@ -81,6 +82,7 @@ def test_a_run_of_format_1_finishes_with_what_it_paid_for(name, unused, change_t
     assert qcg_hw.resume(folder).x.tolist() == solution.x.tolist()
 
 
+@pytest.mark.slow
 def test_a_run_of_format_2_finishes_after_a_constant_and_a_circuit_have_changed(change_the_solver):
     folder = interrupted(2, backend="fake_kolkata", method="moments", rtol=0.005)
     [old] = calls(folder)

@@ -72,6 +72,7 @@ def written_out(program, twirls):
     return [Program("twirl", template.assign_parameters(row), program.measured) for row in rows]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("decoupling", ["off", "staggered", "XX"])
 def test_the_twirl_average_is_the_mean_of_the_twirls_that_are_sent(decoupling):
     target, suppression = line(3, 0.004, 3e-4, t1=5e-5), Suppression(80, decoupling)
@@ -97,6 +98,7 @@ def test_the_twirl_average_is_the_mean_of_the_twirls_that_are_sent(decoupling):
     assert np.abs(rough - twirls.mean(axis=0)).max() < harm / 2
 
 
+@pytest.mark.slow
 def test_few_twirls_scatter_as_much_as_those_that_are_sent():
     target, (encoding, pair), rng = line(5, 0.002, 2e-4), poisson(2), np.random.default_rng(0)
     noise = with_faults(target, over_rotation=0.02, gate_tilt=0.8, detuning=5e4)

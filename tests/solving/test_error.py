@@ -25,6 +25,7 @@ def runs():
     return [(*system, qcg_hw.solve(*system, backend="ideal", seed=0)) for system in systems]
 
 
+@pytest.mark.slow
 def test_with_no_options_the_error_covers_the_truth_and_is_not_far_above_it():
     ratios = np.array([run.error / error(run.x, matrix, b) for matrix, b, run in runs()])
     assert np.mean(ratios >= 1) >= 0.9
@@ -35,6 +36,7 @@ def test_with_no_options_the_error_covers_the_truth_and_is_not_far_above_it():
     assert all(run.converged and error(run.x, a, b) < 0.1 for a, b, run in runs())
 
 
+@pytest.mark.slow
 def test_without_x_the_norm_and_the_energy_lie_within_two_std():
     inside = []
     for seed in range(0, 36, 3):
@@ -54,7 +56,7 @@ LIGHT = np.array([[1, 0.95], [0.95, 1]]), np.array([1, 0.9])
 @pytest.mark.parametrize(("backend", "limit"), [("exact", 1e-6), ("ideal", 0.05)])
 def test_a_light_eigenvalue_is_found_with_no_options(backend, limit):
     run = qcg_hw.solve(*LIGHT, backend=backend, seed=0)
-    assert error(run.x, *LIGHT) <= 2 * run.error <= 2 * limit
+    assert error(run.x, *LIGHT) <= run.error <= limit
 
 
 def test_stopping_early_is_covered_and_said_at_the_top():
@@ -70,7 +72,7 @@ def test_xtol_is_met_when_the_error_is_within_it(xtol):
     b = np.random.default_rng(0).normal(size=4)
     run = qcg_hw.solve("poisson:4", b, backend="ideal", xtol=xtol, seed=0)
     assert (run.status, run.target, run.xtol) == ("converged", None, xtol)
-    assert error(run.x, poisson(4), b) <= 2 * run.error <= 2 * xtol
+    assert error(run.x, poisson(4), b) <= run.error <= xtol
     short = qcg_hw.solve(
         "poisson:4", b, backend="ideal", method="moments", xtol=xtol / 10, max_shots=1e4, seed=0
     )

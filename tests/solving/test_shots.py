@@ -48,6 +48,7 @@ def test_swap_tests_get_more_shots_where_the_maxima_are_larger():
     assert history[2].shots > 1.5 * history[0].shots
 
 
+@pytest.mark.slow
 def test_m3_cuts_the_bias_of_an_inner_product_fivefold():
     noise = NoiseModel()
     noise.add_all_qubit_readout_error([[0.9, 0.1], [0.15, 0.85]])

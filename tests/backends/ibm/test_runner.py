@@ -179,6 +179,7 @@ class Crash(BaseException):
     pass
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("writes", range(7))
 def test_a_crash_at_any_write_buys_nothing_twice(ibm, monkeypatch, writes):
     whole = Run(path="whole", calls=2).start()
