@@ -1,4 +1,4 @@
-"""From a backend's name to an executor: the one way into the hardware layer."""
+"""Finds the device or simulator that a backend's name stands for, for a new or a resumed run."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -33,8 +33,10 @@ class Connection:
     Attributes:
         device: What the backend publishes.
         notices: What the user should know before trusting or paying for a result.
-        open_runner: Makes what runs a run's calls.
-        own_backend: Whether the backend is a simulator object that no name can bring back.
+        open_runner: Given the run directory or None, returns the `Runner` that runs circuits on the
+            backend.
+        own_backend: Whether the backend is the user's own simulator object, which a resumed run
+            must be given again.
         instance: The CRN of the instance that is billed for a device.
         reach: Signs in and returns the device; None for a simulator.
     """
@@ -57,7 +59,7 @@ class Connection:
         return None if quota is None else quota.seconds
 
     def bind(self, store: RunStore) -> None:
-        """Check that a run is this backend's, and record how to get the backend back."""
+        """Check that the run in `store` began on this backend, and record how to find it again."""
         _require_same(store, self.device.name, self.device.simulated)
         if store.read_record(_ORIGIN) is None:
             origin = {"own_backend": self.own_backend, "instance": self.instance}
@@ -84,7 +86,7 @@ def connect(
         notify: Gets lines of progress.
 
     Raises:
-        InputError: If there is no such backend, or the plan lacks the mode.
+        InputError: If there is no such backend, or the instance's plan lacks the execution mode.
         BackendError: If a device cannot be had and `access.fallback` is off.
     """
     if not isinstance(backend, str | BackendV2):

@@ -12,7 +12,7 @@ class InputError(QcgError, ValueError):
 
 
 class PlanRefusedError(QcgError):
-    """The run is hopeless or was not confirmed. Nothing was submitted."""
+    """The run was forecast to be hopeless, or was not confirmed. Nothing was submitted."""
 
 
 class BackendError(QcgError):
@@ -20,10 +20,10 @@ class BackendError(QcgError):
 
 
 class CallCutShortError(BackendError):
-    """A call of the executor ended early. The run can go on with what it has.
+    """A request to run a list of circuits ended early. The run can go on with what it has.
 
     Attributes:
-        outcome: The call's `Outcome`, with no shots for the tasks that were not run.
+        outcome: The request's `Outcome`, with no shots for the circuits that were not run.
     """
 
     outcome: Any

@@ -24,14 +24,18 @@ class BackendOptions:
             and then its free ones.
         mode: `job` and `batch` bill QPU time only and work on the Open plan. `session` keeps
             the device between jobs and bills wall-clock time.
-        fallback: Whether a fake stands in for a device that cannot be had at the start.
-        twirls: The most Pauli twirls per row of shots. By default on for real and rough devices.
-        decoupling: One of `SEQUENCES`. By default on for real and rough devices only.
+        fallback: Whether to simulate a fake backend if the device is unavailable when the run
+            begins.
+        twirls: The most Pauli twirls per row, which is one of the equal shares that a circuit's
+            shots are cut into. By default on for real devices and for rough ones, which are fakes
+            with a real device's unpublished faults added.
+        decoupling: The dynamical decoupling, one of `SEQUENCES`. By default on for real and rough
+            devices only.
         max_qpu_seconds: A hard cap on the QPU time of the whole run.
         rep_delay: Seconds between shots; by default the device's own.
         copies: How many copies of a circuit run side by side in one shot, or `auto`.
-        simulator: What plays a fake: one of `SIMULATORS`. By default that is `fused`, and for a
-            fallback `aer` where it is quick enough.
+        simulator: What simulates a fake: `fused`, our own density-matrix simulator, or `aer`. By
+            default that is `fused`, and for a fallback `aer` where it is quick enough.
     """
 
     account: str | None = None
@@ -78,7 +82,10 @@ class BackendOptions:
         return self.suppression(simulated=device.simulated and not is_rough(device.name))
 
     def suppression(self, *, simulated: bool) -> Suppression:
-        """Fill in the defaults: a fake's noise has no coherent part to twirl or decouple."""
+        """Return the twirling and decoupling to use, with defaults for what was not set.
+
+        Both are off by default if `simulated`, since a fake's noise has no coherent part.
+        """
         default = Suppression() if simulated else ON_DEVICES
         twirls = default.twirls if self.twirls is None else self.twirls
         return Suppression(twirls, self.decoupling or default.decoupling)

@@ -1,7 +1,8 @@
-"""What work has cost, and how IBM's figures of usage are read.
+"""The cost of work at IBM, and how to read it from the usage figures that IBM returns.
 
-IBM is dropping the fields in seconds, and promises no fixed rate between the two. The caps are in
-seconds, so a figure that had to be converted is marked as an estimate.
+IBM gives usage in QPU seconds or in resource units. It is dropping the fields in seconds, and
+promises no fixed rate between the two. Our caps are in seconds, so a figure that had to be
+converted is marked as an estimate.
 """
 
 from collections.abc import Iterable
@@ -15,7 +16,8 @@ class Bill:
 
     Attributes:
         seconds: QPU time.
-        estimated: Whether a device gave no final figure in seconds, so that some of it is ours.
+        estimated: Whether IBM gave no final figure in seconds, so that `seconds` is at least in
+            part our estimate.
         resource_units: The cost in IBM's resource units, if IBM gave it for all of the work.
     """
 

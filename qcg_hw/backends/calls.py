@@ -1,4 +1,9 @@
-"""One call of the executor: its tasks, the jobs that they became, and how far those have got."""
+"""The record of a call: which circuits were asked for, and what became of their jobs.
+
+A *task* is a compiled circuit with its parameter values and shots, and a *call* is one request to
+run a list of tasks. On a device a call is packed into Sampler jobs. An *order* is one such job that
+has to be run, and an *attempt* is one submission of it.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass, field
@@ -15,20 +20,22 @@ from qcg_hw.backends.labels import Label, as_tuples
 
 @dataclass
 class Attempt:
-    """One job at IBM, or the intent to make one.
+    """One submission of a job to IBM. It is recorded before the request goes out.
 
     Attributes:
         tag: The tag by which the job is found when its id never arrived.
-        shots: The most shots of a row: the job's own, or fewer if a cap called for it.
+        shots: The most shots for each row of the job (see `Job`): as packed, or fewer to keep to a
+            cap.
         job_id: IBM's id, once it is known.
         state: `sending`, `queued`, `done`, `failed`, `too_large`, `cancelled`, `over_time` or
             `duplicate`.
         qpu_seconds: What it was billed; None until that is known.
-        lost_shots: The shots that the billed time stands for, if it gave no counts that are used.
+        lost_shots: If it gave no counts that are used, how many shots its billed time would have
+            bought.
         expected_seconds: What we expected it to be billed, by IBM's published formula.
         estimated: Whether `qpu_seconds` is only our estimate.
         resource_units: Its bill in resource units, if IBM gave that.
-        load: The share of IBM's limits on a job that it takes up, by our estimate.
+        load: Its estimated size, as a fraction of the nearest limit on the size of a job.
     """
 
     tag: str
@@ -50,7 +57,7 @@ class Attempt:
 
 @dataclass(eq=False)
 class Order:
-    """A packed job, every attempt to get it run, and the counts of each of its PUBs."""
+    """A job that has to be run, every attempt at it, and the counts of each of its tasks."""
 
     job: Job
     attempts: list[Attempt] = field(default_factory=list)
@@ -67,20 +74,20 @@ class Order:
         return not self.live and all(attempt.state != "too_large" for attempt in self.attempts)
 
     def job_of(self, attempt: Attempt) -> Job:
-        """The job as one of its attempts submits it."""
+        """Return the job with the shots that this attempt gives it."""
         return self.job.cut_to(attempt.shots)
 
 
 @dataclass
 class Call:
-    """One call of the executor, with all that it takes to use its counts without its circuits.
+    """One request to run tasks, with all that it takes to use its counts without its circuits.
 
     Attributes:
-        number: Its place in the run, from 0.
-        tasks: For each task, its `program`'s name, its parameter `values`, the `shots` that were
-            asked for, and its `label`.
+        number: Its position among the run's calls, from 0.
+        tasks: For each task, the name of its compiled circuit as `program`, its parameter `values`,
+            the `shots` that were asked for, and the `label` that says what it measures.
         orders: The jobs on a device; empty on a simulator.
-        outcome: The answer, once the call is complete.
+        outcome: The counts and their cost, once the call is complete.
         ended: When its last job ended, if that is known.
     """
 
@@ -110,7 +117,7 @@ class Call:
         return [attempt for order in self.orders for attempt in order.attempts]
 
     def stored(self) -> StoredCall:
-        """Return what a complete call offers to a solver that did not make it."""
+        """Return the labels, outcome and end time of a complete call, for a resumed run."""
         assert self.outcome is not None
         labels = (task.get("label") for task in self.tasks)
         return StoredCall(
@@ -163,7 +170,7 @@ def _counts_from_json(counts: list[dict[str, float]]) -> list[Counts]:
 
 @dataclass(frozen=True)
 class Work:
-    """A call that has no outcome yet.
+    """A call that has no outcome yet, and what a `Runner` must know to carry it out.
 
     Attributes:
         call: What is on record. The runner adds its progress to it.
@@ -181,7 +188,7 @@ class Work:
 
 
 class Runner(Protocol):
-    """Runs the journal's calls."""
+    """Carries out calls on one backend, be it a device or a simulator."""
 
     def complete(self, work: Work, tasks: Sequence[Task]) -> Outcome:
         """Run a new call."""
@@ -192,7 +199,7 @@ class Runner(Protocol):
         ...
 
     def unrecorded(self, known: Sequence[Attempt]) -> Outcome:
-        """Return the cost of the run's jobs that are not among the known ones."""
+        """Return the cost of the run's jobs that the backend lists and `known` does not."""
         ...
 
     def close(self) -> Bill | None:
@@ -212,7 +219,7 @@ class RunStore(Protocol):
         ...
 
     def read_record(self, name: str) -> dict[str, Any] | None:
-        """Return the record of this name, or None if there is none yet."""
+        """Return the JSON record of this name, or None if there is none yet."""
         ...
 
     def write_record(self, name: str, record: dict[str, Any]) -> None:

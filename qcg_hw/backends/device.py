@@ -27,7 +27,7 @@ _QUOTED_CHAIN = 100
 
 @dataclass(frozen=True)
 class Device:
-    """A backend's description.
+    """A backend's name, gates, error rates and timing.
 
     Attributes:
         name: The backend's name.
@@ -39,8 +39,9 @@ class Device:
         rep_delay_range: The least and the most `rep_delay`; None if it cannot be set.
         zz: The static ZZ rate in Hz of each coupled pair, lower qubit first, where published.
         layer_error: The error of a two-qubit gate among many in parallel, if published.
-        simulator: What plays it: `fused`, `aer`, `statevector`, or `own` for a simulator object's
-            own `run`. None for IBM's devices, and for an object that may be another vendor's.
+        simulator: What simulates it: `fused` (our own density-matrix simulator), `aer`,
+            `statevector`, or `own` for a simulator object's own `run`. None for IBM's devices, and
+            for an object that may be another vendor's.
     """
 
     name: str
@@ -127,7 +128,10 @@ class Device:
         }
 
     def dead_part(self, patches: Iterable[Patch]) -> str | None:
-        """Name a qubit or coupling that these copies use and that is out of order, if any is."""
+        """Name a qubit or coupling in `patches` that is out of order; None if all of them work.
+
+        A patch is the qubits and couplings that one copy of a circuit uses.
+        """
         own = set(patches)
         edges = {(min(edge), max(edge)) for patch in own for edge in patch.edges}
         qubits = {qubit for patch in own for qubit in patch.measured}.union(*edges)
@@ -152,7 +156,7 @@ class Device:
         return self.rep_delay + median([p.duration for p in resets if p and p.duration] or [0.0])
 
     def qpu_seconds(self, tasks: Sequence[Task], jobs: int = 1) -> float:
-        """Estimate the QPU time that a device would bill for these tasks."""
+        """Estimate the QPU time billed for the shots of these tasks, sent in so many jobs."""
         if self.target is None:
             return 0.0
         overhead = self.shot_overhead

@@ -1,4 +1,4 @@
-"""The seam under all estimators: circuits and shots in, counts out."""
+"""The interface through which all circuits are run: circuits and shots in, counts out."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -11,12 +11,13 @@ from qcg_hw.backends.program import Program
 Counts = dict[int, float]
 """How often each outcome was seen. Bit i of an outcome is classical bit i of one copy.
 
-Copies are counted apart: the bits above a copy's own hold the number of the copy.
+Several copies of a circuit may run side by side in one shot. They are counted apart: the bits above
+a copy's own hold the number of the copy.
 """
 
 
 def counts_by_copy(counts: Counts, bits: int, copies: int) -> list[Counts]:
-    """Separate the counts of copies that each measure so many bits."""
+    """Split counts into one dictionary for each copy, given how many bits a copy measures."""
     parts: list[Counts] = [{} for _ in range(copies)]
     for outcome, count in counts.items():
         parts[outcome >> bits][outcome & ((1 << bits) - 1)] = count
@@ -25,10 +26,10 @@ def counts_by_copy(counts: Counts, bits: int, copies: int) -> list[Counts]:
 
 @dataclass(frozen=True)
 class Task:
-    """A program to run.
+    """A compiled circuit to run, with its parameter values and its shots.
 
     Attributes:
-        program: The program.
+        program: The compiled circuit.
         values: A value for each of `program.parameters`, in their order.
         shots: How often to run it.
         label: What its counts mean. A run directory stores it beside them.
@@ -42,7 +43,7 @@ class Task:
 
 @dataclass(frozen=True)
 class Outcome:
-    """What one call of an executor gave and cost.
+    """The counts and the cost of one call, that is, of one `Executor.run`.
 
     Attributes:
         counts: One entry per task.
@@ -64,11 +65,11 @@ class Outcome:
 
 @dataclass(frozen=True)
 class StoredCall:
-    """A call that an earlier process made and paid for.
+    """A call that an earlier process of the same run made and paid for.
 
     Attributes:
-        labels: What each task measured; None where that is not known for certain. Such counts
-            are charged, and not used.
+        labels: What each task measured; None where that is not known for certain. The shots of such
+            a task count against the budget, and its counts are not used.
         outcome: The counts and the bill. A task whose job never ran has no counts.
         ended: When its counts were taken, if that is known.
     """

@@ -1,4 +1,8 @@
-"""IBM's fake backends and their rough twins, by name."""
+"""Looks up IBM's fake backends, and the rough devices that are made from them, by name.
+
+A rough device, `rough_NAME`, is `fake_NAME` with the faults added that a real device has and its
+fake lacks, such as coherent errors and drift.
+"""
 
 import difflib
 import json
@@ -32,7 +36,7 @@ def fake_names() -> list[str]:
 
 
 def simulated_names() -> list[str]:
-    """The names of all fakes, and then of their rough twins, such as `rough_boston`."""
+    """The names of all fakes, and then of all rough devices, such as `rough_boston`."""
     return [*fake_names(), *(_ROUGH + name.removeprefix(_FAKE) for name in fake_names())]
 
 
@@ -62,7 +66,7 @@ def fake_properties(name: str) -> dict[str, Any]:
 
 @cache
 def fake_specs(name: str) -> Specs:
-    """The figures of a fake or a rough device, without loading it."""
+    """Read the size and median errors of a fake or a rough device, without loading it."""
     fake = _class_of(name)
     if fake.backend_name != name:
         return fake_specs(fake.backend_name)
@@ -90,10 +94,10 @@ def _class_of(name: str) -> Any:
 
 
 def nearest_fake(device: str, specs: Specs | None = None) -> str:
-    """Choose the fake that stands in for a device.
+    """Return the name of the fake that is most like the device of this name.
 
-    That is its own if it has one. Otherwise it is the nearest in gate, size and two-qubit error
-    when the device's figures are known, and the nearest in name, or the default, when not.
+    That is the device's own fake if it has one. Otherwise it is the nearest in gate, size and
+    two-qubit error if `specs` gives those, and else the nearest in name, or the default.
     """
     own = {name.removeprefix(_FAKE): name for name in fake_names()}
     place = device.removeprefix("ibm_")

@@ -1,4 +1,10 @@
-"""Packs tasks into Sampler jobs that keep within IBM's limits, and says what a job weighs."""
+"""Packs circuits into Sampler jobs that keep within IBM's limits, and estimates a job's size.
+
+A *task* is a compiled circuit with its parameter values and shots. The Sampler gives the same shots
+to every set of parameter values in a job, so the shots of all tasks are cut into equal *rows*, and
+a task that needs more shots gets more rows. Each row is sent as one set of parameter values for
+each of its Pauli twirls.
+"""
 
 import math
 from collections import Counter
@@ -48,23 +54,23 @@ _ANGLE_BYTES, _ANGLE_SECONDS = 3, 5e-7
 _CIRCUITS_PER_SUB_JOB = 300
 
 _ROWS_PER_TASK = 6
-# A pair of twirls serves so many shots of a row before its scatter shows beside their noise.
+# Beyond so many shots for a pair of twirls, the scatter between twirls shows beside the shot noise.
 _SHOTS_PER_PAIR = 256
 
 
 @dataclass(frozen=True)
 class Job:
-    """One Sampler job.
-
-    The Sampler gives all circuits of a job the same shots, so a task that needs more is swept
-    over several rows.
+    """The layout of one Sampler job: which tasks it runs, and with how many shots and twirls.
 
     Attributes:
         shots: The shots of each row.
-        rows: For each of its tasks, the task's index and its number of rows.
-        randomizations: How many twirls share each row's shots, which it divides.
-        copies: For each of its tasks, how many copies share the classical bits; one if empty.
-        sharing: For each PUB, how many successive tasks share its circuit; one if empty.
+        rows: For each of its tasks, the task's index in the list that was packed, and its number of
+            rows.
+        randomizations: The twirls of each row, which share its shots equally; 1 without twirling.
+        copies: For each of its tasks, how many copies of the circuit run side by side. An empty
+            tuple means one each.
+        sharing: For each PUB, how many successive tasks share its circuit. An empty tuple means one
+            each.
     """
 
     shots: int
@@ -85,7 +91,7 @@ class Job:
         return [tuple(islice(entries, count)) for count in self.sharing or [1] * len(self.rows)]
 
     def cut_to(self, shots: int) -> "Job":
-        """The same circuits with at most so many shots in each row."""
+        """Return the same job with at most so many shots in each row, and twirls that fit them."""
         if shots >= self.shots:
             return self
         twirls = _dividing(shots, self.randomizations)
@@ -94,11 +100,11 @@ class Job:
 
 @dataclass(frozen=True)
 class Weight:
-    """What it takes to send some circuits.
+    """The size of some circuits, in the terms that limit a job and decide its upload time.
 
     Attributes:
         gates: Their two-qubit gates, over all copies.
-        angles: The angles of all their twirls.
+        angles: The parameter values that are sent with them, which are mostly angles of twirls.
         circuits: How many circuits they are once their parameters are bound.
         instructions: The control instructions of all those, for the busiest qubit of each.
     """
@@ -123,12 +129,12 @@ class Weight:
 
     @property
     def sub_job_seconds(self) -> float:
-        """What IBM may charge for splitting these circuits, if they are one job."""
+        """The extra QPU time that IBM may bill for splitting a job of this size into sub-jobs."""
         return JOB_OVERHEAD_SECONDS * max(math.ceil(self.circuits / _CIRCUITS_PER_SUB_JOB) - 1, 0)
 
     @property
     def load(self) -> float:
-        """The share of the nearest limit on a job that they take up."""
+        """The largest fraction that they use of a job's limits on bytes, gates and instructions."""
         return max(
             self.bytes / MAX_UPLOAD_BYTES,
             self.gates / MAX_TWO_QUBIT_GATES,
@@ -139,7 +145,13 @@ class Weight:
 def pack(
     tasks: Sequence[Task], *, twirls: int = 1, max_executions: int = MAX_EXECUTIONS
 ) -> list[Job]:
-    """Fit the tasks into as few jobs as the limits allow, never exceeding their total shots."""
+    """Fit the tasks into as few jobs as the limits allow, never exceeding their total shots.
+
+    Args:
+        tasks: The tasks.
+        twirls: The most twirls of a row.
+        max_executions: The most shots of a job.
+    """
     if not tasks:
         return []
     widest = max(max(1, len(t.program.measured) * len(t.program.patches)) for t in tasks)
@@ -166,7 +178,10 @@ def pack(
 
 
 def pack_for(device: Device, tasks: Sequence[Task], twirls: int) -> list[Job]:
-    """Pack the tasks so that no job nears the time limit either. 0 twirls means none."""
+    """Pack as `pack` does, and keep each job well within IBM's time limit on this device.
+
+    `twirls` is the most twirls of a row, and 0 means none.
+    """
     slowest = device.shot_overhead + max((task.program.seconds for task in tasks), default=0.0)
     in_time = int(_MARGIN * MAX_SECONDS / slowest) if slowest else MAX_EXECUTIONS
     return pack(tasks, twirls=twirls or 1, max_executions=max(1, min(MAX_EXECUTIONS, in_time)))
@@ -175,7 +190,12 @@ def pack_for(device: Device, tasks: Sequence[Task], twirls: int) -> list[Job]:
 def share_out(
     wishes: Sequence[int], most_twirls: int, most_shots: int = MAX_EXECUTIONS
 ) -> tuple[int, int, np.ndarray]:
-    """Cut the shots that tasks wish for into equal rows.
+    """Cut the shots that tasks ask for into equal rows.
+
+    Args:
+        wishes: The shots that each task asks for.
+        most_twirls: The most twirls of a row.
+        most_shots: The most shots of a row.
 
     Returns:
         The shots of a row, the twirls that share them, and the rows of each task.
@@ -196,7 +216,7 @@ def share_out(
 
 
 def halves(job: Job, tasks: Sequence[Task]) -> list[Job]:
-    """Split a job into two of about equal weight. One of a single row cannot be, and gives none."""
+    """Split a job into two with about equally many gates; an empty list if it has a single row."""
     indices = [index for index, rows in job.rows for _ in range(rows)]
     if len(indices) < 2:
         return []
@@ -207,7 +227,7 @@ def halves(job: Job, tasks: Sequence[Task]) -> list[Job]:
 
 
 def weigh(job: Job, tasks: Sequence[Task]) -> Weight:
-    """Return what it takes to send a job."""
+    """Return the size of a job that was packed from these tasks."""
     circuits = (_circuit_weight(tasks[pub[0][0]].program) for pub in job.pubs)
     sweeps = (_row_weight(tasks[i].program, rows * job.randomizations) for i, rows in job.rows)
     return sum(sweeps, sum(circuits, Weight()))

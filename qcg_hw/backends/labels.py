@@ -8,7 +8,7 @@ import numpy as np
 
 @dataclass(frozen=True)
 class Signal:
-    """Which outcomes a circuit's results are made of.
+    """How a circuit's results are computed from the probabilities p of its outcomes.
 
     Attributes:
         outcomes: Result i is Σₜ signs[t]·p(outcomes[i, t]).
@@ -21,13 +21,15 @@ class Signal:
 
 @dataclass(frozen=True)
 class Meaning:
-    """What an experiment measures, whichever circuit does it.
+    """The quantity that a circuit measures, however it was compiled and wherever it ran.
 
     Attributes:
-        kind: `moment`, `swap test`, `amplitude`, `overlap`, `pauli`, `echo` or `calibration`.
-        round: The round of refinement, which says what the right-hand side is.
-        degree: The degree of a moment, of a Chebyshev vector, or of the longer of two
-            polynomials; the queries of an echo; the value that a calibration prepares.
+        kind: `moment`, `swap test`, `amplitude`, `overlap`, `pauli`, `echo` or `calibration`. An
+            echo is a circuit whose ideal result is known, so that it measures gate noise.
+        round: The round of iterative refinement. Each round has its own right-hand side.
+        degree: The degree of a moment, of a Chebyshev vector, or of the longer of two polynomials.
+            For an echo, its queries of the block encoding. For a readout calibration, the value
+            that it prepares.
         imaginary: Whether amplitudes or an overlap are read for their imaginary part.
         polynomials: The Chebyshev coefficients of the polynomials that the circuit applies, if the
             degree does not say which they are.
@@ -46,7 +48,7 @@ class Meaning:
 
 @dataclass(frozen=True)
 class Patch:
-    """The place of one copy of a circuit.
+    """The qubits and couplings that one copy of a circuit uses. Copies run side by side.
 
     Attributes:
         measured: The physical qubit behind each of the copy's classical bits.
@@ -61,13 +63,13 @@ class Patch:
 
 @dataclass(frozen=True, eq=False)
 class Label:
-    """All that it takes to use a task's counts without its circuit.
+    """All that it takes to use a circuit's counts without the circuit.
 
     Attributes:
         meaning: What is measured.
         signal: Which outcomes make up the results.
-        fold: How many times gate noise is amplified.
-        patches: The place of each copy, with the faults at this fold.
+        fold: The factor by which gate folding amplifies the gate noise.
+        patches: The qubits and couplings of each copy, with the faults at this fold.
         circuit_hash: A hash of the whole bound circuit and of how it is twirled and decoupled.
             Counts add up only if their hashes are equal.
         two_qubit_gates: The two-qubit gates of one copy, at this fold.
@@ -102,7 +104,7 @@ class Label:
 
 
 def as_tuples(value: Any) -> Any:
-    """Turn the lists that JSON has made of tuples back, at every depth."""
+    """Turn lists into tuples at every depth, which undoes what JSON does to tuples."""
     return tuple(map(as_tuples, value)) if isinstance(value, list) else value
 
 

@@ -1,7 +1,12 @@
-"""A compiled circuit: a few shared segments, played by one or more copies side by side.
+"""A compiled circuit, kept as a list of shared pieces for each of its copies.
 
-A solve runs hundreds of circuits that repeat the same two queries on a dozen places. A program
-therefore only lists its segments, and the wide circuit is written out when a Sampler asks for it.
+A *program* is a circuit compiled for one backend. Several *copies* of it may run side by side in
+one shot. Each copy numbers its own qubits, its *wires*, from 0, and its *place* says which physical
+qubits they are.
+
+A solve runs hundreds of circuits that repeat the same two queries of the block encoding on a dozen
+places. A program therefore only lists its *segments*, the stretches that circuits have in common,
+and the device-wide circuit is written out when a job is sent.
 """
 
 from abc import ABC, abstractmethod
@@ -24,10 +29,11 @@ SEQUENCES = ("off", "staggered", "XX", "XpXm", "XY4")
 
 @dataclass(frozen=True)
 class Suppression:
-    """Twirling and decoupling, for which the compiler lays a circuit out.
+    """The Pauli twirling and dynamical decoupling that a circuit is compiled for.
 
     Attributes:
-        twirls: The most random Pauli twirls of the gates per row of shots; 0 turns twirling off.
+        twirls: The most random Pauli twirls of the gates per row, which is one of the equal shares
+            that a circuit's shots are cut into. 0 turns twirling off.
         decoupling: One of `SEQUENCES`.
     """
 
@@ -60,7 +66,7 @@ class Segment(ABC):
     @property
     @abstractmethod
     def played(self) -> QuantumCircuit:
-        """The same as a circuit."""
+        """The segment as a Qiskit circuit."""
 
     @property
     @abstractmethod
@@ -125,7 +131,7 @@ def circuit_of(ops: Sequence[Op], width: int) -> QuantumCircuit:
 
 @dataclass(frozen=True, eq=False)
 class Score:
-    """What each copy plays, and where.
+    """The layout of a program: the segments that each copy runs, and the qubits that it runs on.
 
     Attributes:
         num_qubits: The width of the circuit that holds all copies.
@@ -142,7 +148,7 @@ class Score:
 
 @dataclass(frozen=True, eq=False)
 class Copy:
-    """One copy of a program, as the backend plays it.
+    """One copy of a program, as circuits that the backend can run.
 
     Attributes:
         qubits: The physical qubit behind each wire.
@@ -161,13 +167,14 @@ class Program:
 
     Attributes:
         name: What the circuit measures. Unique within a run.
-        source: The score, or a finished circuit with one classical register.
+        source: The segments and places of its copies, or a finished circuit with one classical
+            register.
         measured: The physical qubit behind each classical bit.
         edges: The pairs of physical qubits that its two-qubit gates act on.
         two_qubit_gates: How many two-qubit gates it holds.
         seconds: How long one shot takes, measurement included; 0 where there is no schedule.
         faults: Expected gate and idle faults per shot, from the published error rates.
-        patches: The place of each copy that runs in one shot. `measured`, `edges`,
+        patches: The measured qubits, couplings and faults of each copy. `measured`, `edges`,
             `two_qubit_gates` and `faults` are those of the first.
     """
 
@@ -187,7 +194,7 @@ class Program:
 
     @cached_property
     def score(self) -> Score:
-        """What each copy plays, and where."""
+        """The segments and the place of each copy. A finished circuit is one segment."""
         if isinstance(self.source, Score):
             return self.source
         width = self.source.num_qubits
@@ -200,7 +207,7 @@ class Program:
 
     @property
     def twirled(self) -> bool:
-        """Whether it has room for twirls: two sx pulses before each gate and measurement."""
+        """Whether it is compiled for twirls, with two sx pulses before each gate and readout."""
         return bool(self.score.suppression.twirls)
 
     @cached_property
@@ -213,7 +220,7 @@ class Program:
 
     @cached_property
     def parameters(self) -> tuple[Parameter, ...]:
-        """The free parameters, in the order of a task's values. All copies share them."""
+        """The free parameters, in the order in which values are given. All copies share them."""
         return tuple(p for segment in self.score.parts[0] for p in segment.parameters)
 
     def circuit_hash(self, values: Sequence[float] = ()) -> str:
@@ -234,7 +241,10 @@ class Program:
         return self.side_by_side(copy.segments for copy in self.copies)
 
     def side_by_side(self, parts: Iterable[Iterable[QuantumCircuit]]) -> QuantumCircuit:
-        """Put each copy's circuits on its place, with its bits after those of the copy before."""
+        """Join a list of circuits for each copy into one device-wide circuit.
+
+        Each copy goes on its place, with its classical bits after those of the copy before.
+        """
         bits = len(self.measured)
         wide = QuantumCircuit(self.score.num_qubits, bits * len(self.places))
         # With the copies of a segment in a row, the upload compresses twentyfold.

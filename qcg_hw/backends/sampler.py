@@ -1,4 +1,9 @@
-"""Sends a job to the Runtime Sampler, and turns its result into counts."""
+"""Sends a job to the Runtime Sampler, and turns its result into counts.
+
+A *task* is a compiled circuit with its parameter values and shots, and a `Job` cuts the shots of
+its tasks into equal *rows*. Pauli twirls are drawn by `twirling` and sent as parameter values, so
+the Sampler does no twirling of its own.
+"""
 
 from collections.abc import Sequence
 from typing import Any
@@ -48,7 +53,10 @@ def validate(tasks: Sequence[Task], device: Device) -> None:
 
 
 class Payload:
-    """The circuits and twirls of a job. They are made once, however often the job is sent."""
+    """The circuits of a job and their parameter values, with twirls drawn from `rng`.
+
+    They are made once, however often the job is sent.
+    """
 
     def __init__(self, job: Job, tasks: Sequence[Task], rng: np.random.Generator) -> None:
         templates = twirling.Templates()
@@ -67,7 +75,10 @@ class Payload:
             self._circuits.append(circuit)
 
     def pubs(self, job: Job) -> list[tuple[QuantumCircuit, np.ndarray]]:
-        """Return the Sampler's PUBs for the job, or for the same one cut to fewer shots."""
+        """Return the Sampler's PUBs, each a circuit and an array of its parameter values.
+
+        `job` is the one that the payload was made for, or that job cut to fewer shots.
+        """
         return [
             (circuit, np.vstack([self._sweeps[i][: rows * job.randomizations] for i, rows in pub]))
             for circuit, pub in zip(self._circuits, job.pubs, strict=True)
@@ -95,7 +106,10 @@ def _sweep(task: Task, rows: int, rng: np.random.Generator) -> np.ndarray:
 
 
 def unpack(job: Job, result: PrimitiveResult) -> list[Counts]:
-    """Return the counts of each of a job's tasks, summed over its rows and kept apart by copy."""
+    """Return the counts of each of a job's tasks, summed over its rows and twirls.
+
+    Copies of a circuit that ran side by side are counted apart, as `Counts` describes.
+    """
     if len(result) != len(job.pubs):
         raise BackendError(
             f"The backend returned {len(result)} results for {len(job.pubs)} circuits."
@@ -147,7 +161,7 @@ def _tally(packed: np.ndarray) -> Counts:
 def gather(
     tasks: Sequence[Task], jobs: Sequence[Job], results: Sequence[list[Counts]]
 ) -> list[Counts]:
-    """Add up the counts of jobs, task by task."""
+    """Return each task's total counts, given the jobs and what `unpack` gave for each."""
     totals: list[Counts] = [{} for _ in tasks]
     for job, result in zip(jobs, results, strict=True):
         for (index, _), counts in zip(job.rows, result, strict=True):

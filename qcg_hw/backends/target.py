@@ -1,4 +1,4 @@
-"""What a device's target publishes: error rates, a few qubits of it, and its key figures."""
+"""Reads what a backend publishes: the error rates in its Qiskit `Target`, and their medians."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -35,7 +35,7 @@ def decay_rate(target: Target, qubit: int) -> float:
 
 
 def patch(whole: Target, qubits: Sequence[int], names: Sequence[str] = _NATIVE) -> Target:
-    """Cut a target down to some gates on some qubits, which are renumbered from 0."""
+    """Return a `Target` with only these qubits, renumbered from 0, and the gates in `names`."""
     local = {qubit: i for i, qubit in enumerate(qubits)}
     known = whole.qubit_properties
     part = Target(

@@ -1,11 +1,15 @@
-"""Pauli twirls as a parameter sweep: one template circuit, and a row of angles for each twirl.
+"""Draws Pauli twirls as a parameter sweep: one template circuit, and a row of angles per twirl.
 
-A twirled program has a *dressing*, rz·√X·rz·√X·rz, before each two-qubit gate and measurement.
-Since Z·√X·Z = X·√X, a dressing can undo one Pauli and apply another by negating its angles and
-adding π to them. So all twirls have the same pulses, and only the rz gates' angles differ.
+A *program* is a compiled circuit, of which several *copies* may run side by side. It is made of
+*segments*, stretches that many programs share. A twirled program has a *dressing*, rz·√X·rz·√X·rz,
+on each qubit before each two-qubit gate and measurement. Since Z·√X·Z = X·√X, a dressing can undo
+one Pauli and apply another by negating its angles and adding π to them. So all twirls have the same
+pulses, and only the rz gates' angles differ. The *template* is the program with a parameter for
+each of those angles.
 
-All copies of a circuit share the angles, and so do circuits that differ in nothing else. The
-Sampler's own twirling is not used, because it takes twenty times as long and as many bytes.
+Copies share their angles unless their gates point other ways, and programs that differ only in
+those angles share a template. The Sampler's own twirling is not used, because it takes twenty times
+as long and as many bytes.
 """
 
 from collections.abc import Sequence
@@ -77,7 +81,7 @@ class _Skeleton:
 
 
 def template_key(program: Program) -> tuple[Any, ...]:
-    """Return what is equal for twirled programs that have the same template."""
+    """Return a hashable key that is equal for twirled programs with the same template."""
     sets = _angle_sets(program)
     own = {part: (tuple(_skeleton(s).digest for s in part), sets[part]) for part in sets}
     return program.places, tuple(own[part] for part in program.score.parts)
@@ -95,7 +99,7 @@ class Templates:
         self._circuits: dict[tuple[str, int, int], QuantumCircuit] = {}
 
     def of(self, program: Program) -> QuantumCircuit:
-        """Return all copies of a twirled program, with a parameter for each angle of a dressing."""
+        """Return a twirled program's template: one circuit that holds all its copies."""
         sizes = [sum(_skeleton(s).angles for s in part) for part in _distinct(program)]
         width, circuits = len(program.places[0]), {}
         for part, number in _angle_sets(program).items():
@@ -118,7 +122,17 @@ class Templates:
 def draw_angles(
     program: Program, values: Sequence[float], twirls: int, rng: np.random.Generator
 ) -> np.ndarray:
-    """Draw twirls of a program at these values of its parameters, as rows for its template."""
+    """Draw random twirls of a program, and return the values of its template's parameters.
+
+    Args:
+        program: A twirled program.
+        values: The values of the program's own parameters, which become part of the angles.
+        twirls: How many twirls to draw.
+        rng: Draws them.
+
+    Returns:
+        Angles from 0 to 2π, with a row for each twirl and a column for each parameter.
+    """
     bound = dict(zip(program.parameters, values, strict=True))
     blocks = [
         _draw([step for segment in part for step in _skeleton(segment).steps], bound, twirls, rng)

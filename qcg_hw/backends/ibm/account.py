@@ -117,7 +117,7 @@ def usable_instances(service: QiskitRuntimeService) -> list[Instance]:
 
 
 def other_instances_hint(service: QiskitRuntimeService) -> str:
-    """Say which instances were passed over because they may cost money; empty if none was."""
+    """Return a sentence that names the instances passed over as paid; empty if none was."""
     if (service.active_account() or {}).get("instance"):
         return ""
     usable = usable_instances(service)

@@ -1,4 +1,8 @@
-"""How large a job may be, given the caps, the quota, and what failed jobs have used up of them."""
+"""How many shots a job may have, given the caps, the quota and what failed jobs have cost.
+
+A *call* is one request to run circuits. It is packed into jobs, each called an *order*, and an
+*attempt* is one submission of an order.
+"""
 
 import math
 from collections.abc import Sequence
@@ -16,9 +20,10 @@ _PRICE_MARGIN = 1.03
 
 
 def price_ratio(attempts: Sequence[Attempt]) -> float:
-    """Fit the bills of finished jobs as a multiple of what was expected; 1 if there are none.
+    """Estimate the ratio of billed to expected QPU time from finished jobs; 1 without any.
 
-    Least squares lets the long jobs decide, whose bills are not mostly overhead and rounding.
+    It is a least-squares fit, so that the long jobs decide, whose bills are not mostly overhead and
+    rounding.
     """
     pairs = [
         (a.qpu_seconds, a.expected_seconds)
@@ -29,7 +34,13 @@ def price_ratio(attempts: Sequence[Attempt]) -> float:
 
 
 def lost_shots(shots: int, billed: float, whole: float) -> int:
-    """Return how many of a job's shots its bill stands for, if all would have cost `whole`."""
+    """Estimate how many shots a job that gave no counts was billed for, erring on the high side.
+
+    Args:
+        shots: All shots of the job.
+        billed: The seconds that it was billed.
+        whole: The seconds that all its shots would have cost.
+    """
     return math.ceil(shots * min(1.0, _LOST_MARGIN * billed / whole))
 
 
@@ -88,7 +99,7 @@ def share_by_time(
 
 
 def row_shots(order: Order, share: float) -> int:
-    """Return the shots of each row of a job that gets this share of its shots."""
+    """Scale the shots per row (per set of parameter values) of a job by `share`, to at least 1."""
     return max(1, int(share * order.job.shots))
 
 

@@ -1,4 +1,4 @@
-"""Calls to IBM: spaced in time, tried again if a fault may pass, and told without credentials."""
+"""Makes requests to IBM: paces them, retries passing faults, and keeps credentials out of text."""
 
 import logging
 import math
@@ -85,7 +85,7 @@ class TooLargeError(BackendError):
 
 
 class RetryingClient:
-    """Stands between the package and the Runtime client.
+    """Runs requests of the Runtime client with retries, and turns its errors into ours.
 
     Attributes:
         clock: Does all the waiting.
@@ -119,13 +119,14 @@ class RetryingClient:
         pauses: Sequence[float] = PATIENT,
         repeatable: bool = True,
     ) -> T:
-        """Do something through the client.
+        """Run `action`, which makes a request to IBM, and return what it returns.
 
         Args:
             purpose: Completes the sentence "Could not ...".
-            action: What to do. It is called again after a fault that may pass.
+            action: The request. It is made again after a fault that may be temporary.
             pauses: The seconds to wait before each further try.
-            repeatable: Whether a try that hangs may be left behind while the next one starts.
+            repeatable: Whether a try that hangs may be abandoned, after `ANSWER_SECONDS`, for the
+                next one. If not, it is waited for without limit.
 
         Raises:
             BackendError: If the fault is lasting, or the tries run out.

@@ -1,4 +1,8 @@
-"""Gets the counts and the bills of jobs that were sent. None of it needs their circuits."""
+"""Fetches the counts and the bills of jobs that were sent. None of it needs their circuits.
+
+A *call* is one request to run circuits, and `Work` holds a call that is under way. The call is
+packed into jobs, each called an *order*, and an *attempt* is one submission of an order.
+"""
 
 from collections.abc import Sequence
 from datetime import UTC, datetime
@@ -18,14 +22,17 @@ _LISTING_LAG_SECONDS = 10
 
 
 class Collector:
-    """Takes attempts from `sending` to their end, and records each step."""
+    """Follows attempts from submission to their counts and bill, and saves each step."""
 
     def __init__(self, remote: Remote, tracker: Tracker, modes: Modes, device: Device) -> None:
         self._client = remote.client
         self._tracker, self._modes, self._device = tracker, modes, device
 
     def collect(self, work: Work) -> Outcome:
-        """Wait for every job that a call has sent, and drop those that never reached IBM."""
+        """Wait for every job that a call has sent, and return the call's counts and cost.
+
+        Attempts that never reached IBM are dropped.
+        """
         for order in work.call.orders:
             if (attempt := order.live) and attempt.state == "sending":
                 self._trace(work, order, attempt)
@@ -35,7 +42,10 @@ class Collector:
         return self.outcome(work)
 
     def adopt(self, work: Work, order: Order, attempt: Attempt, job_ids: list[str]) -> None:
-        """Of the jobs that carry an attempt's tag, keep the one that is nearest to a result."""
+        """Give an attempt the job that is nearest to a result, and cancel its duplicates.
+
+        `job_ids` are the jobs at IBM that carry the attempt's tag.
+        """
         if attempt.job_id is not None and attempt.job_id not in job_ids:
             job_ids = [*job_ids, attempt.job_id]
         attempt.job_id, attempt.state = self._tracker.furthest(job_ids), "queued"
@@ -80,7 +90,7 @@ class Collector:
             work.save()
 
     def outcome(self, work: Work) -> Outcome:
-        """Add up a call whose attempts have all ended."""
+        """Add up the counts, shots and bills of a call whose attempts have all ended."""
         call = work.call
         counts: list[Counts] = [{} for _ in call.tasks]
         shots = [0] * len(call.tasks)
@@ -99,7 +109,10 @@ class Collector:
         return Outcome(counts, shots, made, bill.seconds, lost, bill.estimated)
 
     def unrecorded(self, run_tag: str, known: Sequence[Attempt]) -> Outcome:
-        """Return the cost of the run's jobs whose record is lost, and so the meaning of them."""
+        """Return the cost of the jobs that carry the run's tag and are not among `known`.
+
+        Their record is lost, so their counts cannot be used. Any that has not ended is cancelled.
+        """
         recorded = {attempt.job_id for attempt in known}
         tags = {attempt.tag for attempt in known}
         bills = []

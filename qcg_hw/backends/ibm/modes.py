@@ -50,7 +50,11 @@ class Modes:
         return self._mode == "session" and self._current is not None
 
     def destination(self, seconds_left: float) -> IBMBackend | Session:
-        """Return where the next job goes. A batch or session that IBM has ended is replaced."""
+        """Return the backend, batch or session that the next job goes to, opening one if need be.
+
+        A batch or session that IBM has ended is replaced. A new session lasts at most
+        `seconds_left`.
+        """
         remote = self._reach()
         if self._mode == "job":
             return remote.backend
@@ -82,7 +86,10 @@ class Modes:
         return not details.get("accepting_jobs") or details.get("state") == "closed"
 
     def job_ended(self, seconds: float) -> None:
-        """Note a job's bill. The first one tells when the open session began to be billed."""
+        """Note that a job billed so many seconds has just ended.
+
+        The first such job tells when the open session began to be billed.
+        """
         if self.bills_waiting and self._began is None:
             self._began = self._reach().client.clock.now() - seconds
 

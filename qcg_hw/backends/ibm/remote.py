@@ -78,7 +78,7 @@ class Remote:
             )
 
     def require_ready(self) -> None:
-        """Refuse to begin a run that could not start."""
+        """Raise `UnavailableError` if the device is not running jobs or the quota is used up."""
         if outage := self.outage(BRIEF):
             raise UnavailableError(f"{outage}. Try later, or use least_busy.", self.backend)
         self.require_quota(BRIEF)
@@ -87,7 +87,11 @@ class Remote:
 def find(
     name: str, access: BackendOptions, client: RetryingClient
 ) -> tuple[Remote, account.Instance]:
-    """Find a device that is ready for a new run, by name or as `least_busy`."""
+    """Find a device that is ready for a new run, by name or as `least_busy`.
+
+    Returns:
+        The device, and the instance that it is billed to.
+    """
     service = account.open_service(access.account, access.instance, client)
     problem = None
     for instance in account.usable_instances(service):
@@ -152,7 +156,10 @@ def devices(
 
 
 def regain(name: str, saved_account: str | None, crn: str | None, client: RetryingClient) -> Remote:
-    """Get back the device of a run. It need not be up: finished jobs can still be fetched."""
+    """Sign in and find the device of an existing run by its name.
+
+    It need not be running jobs: finished ones can still be fetched.
+    """
     service = account.open_service(saved_account, crn, client, PATIENT)
     for instance in account.usable_instances(service):
 

@@ -1,4 +1,9 @@
-"""Gets the jobs of a call run on a device: each once, whatever is interrupted and when."""
+"""Runs circuits on an IBM device, without submitting a job again after an interruption.
+
+A *task* is a compiled circuit with its parameter values and shots, and a *call* is one request to
+run a list of tasks. The call is packed into jobs, each called an *order*. An *attempt* is one
+submission of an order. It is saved before it is sent, with a tag by which IBM can find the job.
+"""
 
 import hashlib
 import json
@@ -37,7 +42,15 @@ _BELOW_REFUSED = 0.75
 
 
 class DeviceRunner:
-    """Runs calls on an IBM device. It signs in only when it is given one."""
+    """Runs calls on an IBM device. It signs in only when it first needs IBM.
+
+    Args:
+        reach: Signs in and returns the device.
+        device: What the device publishes.
+        access: The execution mode, the twirls and the cap on QPU time.
+        store: The run directory, if there is one.
+        notify: Gets lines of progress.
+    """
 
     def __init__(
         self,
@@ -56,7 +69,16 @@ class DeviceRunner:
         self._payloads: dict[jobs.Job, sampler.Payload] = {}
 
     def complete(self, work: Work, tasks: Sequence[Task]) -> Outcome:
-        """Run a new call."""
+        """Pack the tasks of a new call into jobs, run those, and return the counts and cost.
+
+        A job that fails is retried, and one that IBM finds too large is split.
+
+        Raises:
+            OutOfTimeError: If a cap or the quota leaves no room for a job, or IBM stops one at its
+                time limit.
+            DeviceChangedError: If a job would use a qubit or coupling that is now out of order.
+            BackendError: If IBM cannot be reached, or a job fails for good.
+        """
         sampler.validate(tasks, self._device)
         packed = jobs.pack_for(self._device, tasks, self._suppression.twirls)
         orders = work.call.orders = [Order(job) for job in self._fitting(work, tasks, packed)]
@@ -78,7 +100,7 @@ class DeviceRunner:
         return self._collector.collect(work)
 
     def unrecorded(self, known: Sequence[Attempt]) -> Outcome:
-        """Return the cost of the run's jobs that are not among the known ones."""
+        """Return the cost of the run's jobs that IBM lists and `known` does not."""
         return self._collector.unrecorded(self._run_tag, known)
 
     def close(self) -> Bill | None:
@@ -170,7 +192,7 @@ class DeviceRunner:
         return BackendError(f"{what}{times}. {cure}")
 
     def _place(self, work: Work, tasks: Sequence[Task], order: Order) -> None:
-        """Give an order that needs one a live attempt, or split it if IBM finds it too large."""
+        """Submit an order if it still needs that, or split it if IBM finds it too large."""
         if not order.unsent:
             return
         load = jobs.weigh(order.job, tasks).load
@@ -296,7 +318,10 @@ class DeviceRunner:
         return self._device.qpu_seconds(jobs.tasks_of(job, tasks))
 
     def _tag(self, call: Call, order: Order) -> str:
-        """Name an attempt by its place and content, so that a late request is still found."""
+        """Hash an attempt's position in the run and its content into a tag.
+
+        The tag is the same each time, so that a request that reached IBM late is still found.
+        """
         tries = sum(attempt.state != "duplicate" for attempt in order.attempts)
         place = [self._run_id, call.number, call.orders.index(order), tries]
         content = json.dumps([place, call.tasks, asdict(order.job)])

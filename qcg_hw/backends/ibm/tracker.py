@@ -40,7 +40,7 @@ class Failure:
 
     Attributes:
         state: `failed`, `too_large`, `cancelled` or `over_time`.
-        reason: Completes a sentence that begins with the job.
+        reason: Completes the sentence "Job 123 ...".
         permanent: Whether the same job would fail again.
     """
 
@@ -97,7 +97,7 @@ class Tracker:
         return self._client.call(f"check job {job_id}", lambda: self._job(job_id).status())
 
     def furthest(self, job_ids: list[str]) -> str:
-        """Of equal jobs, the one that is nearest to a result; the first of those that tie."""
+        """Return the id of the job that is nearest to a result; the first of those that tie."""
 
         def distance(job_id: str) -> int:
             status = self.status(job_id)
@@ -115,7 +115,12 @@ class Tracker:
         self._client.call(f"cancel the job {job_id}", cancel)
 
     def wait(self, job_id: str, *, eager: bool) -> None:
-        """Wait for a job to end: for ever in a moving queue, but not in one that stands still."""
+        """Wait for a job to end, however long the queue is. If `eager`, poll every second.
+
+        Raises:
+            BackendError: If the job is queued and cannot start, because the quota is used up or the
+                device stays down.
+        """
         clock = self._client.clock
         checked = clock.now()
         pause, told = 0.5, None
@@ -141,7 +146,7 @@ class Tracker:
                 raise BackendError(f"{error} Job {job_id} stays in the queue.") from None
 
     def await_device(self) -> None:
-        """Sit out a short maintenance."""
+        """Wait until the device runs jobs, and raise `BackendError` after `OUTAGE_SECONDS`."""
         clock = self._client.clock
         began = clock.now()
         while outage := self._remote.outage():
@@ -177,7 +182,8 @@ class Tracker:
     def billed(self, job_id: str, expected: float) -> tuple[Bill, datetime | None]:
         """Return the bill of a job that has ended, and when it ended if IBM says so.
 
-        While IBM is still adding the bill up, a job that has run is taken to cost what is expected.
+        If IBM is still adding the bill up, it is an estimate, in which a job that has run costs at
+        least `expected` seconds.
         """
         for pause in _BILL_PAUSES:
             metrics = self._client.call(
