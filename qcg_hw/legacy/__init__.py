@@ -1,1 +1,1 @@
-"""All that only run directories of format 1 need."""
+"""Reads and resumes run directories of format 1, the first version of their layout."""

@@ -1,4 +1,9 @@
-"""Gives the calls of a run of format 1 their labels, and stores them beside the old files."""
+"""Works out what the counts of a run of format 1 measured, and stores that beside the old files.
+
+A *call* is one stored request to run circuits, and a *label* says what a circuit measured and on
+which qubits. Format 1, the first layout of run directories, stored no labels. They can be recovered
+for the first *round* of iterative refinement, whose right-hand side is b.
+"""
 
 import hashlib
 from collections.abc import Sequence
@@ -27,7 +32,8 @@ def label_old_calls(
     Args:
         directory: The run, locked.
         connection: Its backend.
-        first: The circuits of its first round; None if today's solver encodes another system.
+        first: Rebuilds the circuits of its first round; None if today's solver encodes another
+            system.
 
     Returns:
         A notice of the counts that cannot be used, if there are any.

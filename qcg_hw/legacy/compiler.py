@@ -1,7 +1,8 @@
-"""Compiles circuits as format 1 did, and computes the digests by which it named them.
+"""Compiles circuits as runs of format 1 did, and computes the hashes in their circuits' names.
 
-A digest covers the pairs of the two-qubit gates, in the order in which Qiskit's scheduler left
-them, and the measured qubits. It is blind to one-qubit gates.
+Format 1 is the first layout of run directories. Its hash, or *digest*, covers the qubit pairs of
+the two-qubit gates, in the order in which Qiskit's scheduler left them, and the measured qubits. It
+is blind to one-qubit gates.
 """
 
 import hashlib
@@ -26,10 +27,10 @@ _LEVEL = 2
 
 
 class OldCompiler:
-    """Gives each circuit one place, preferring the qubits that earlier circuits have measured.
+    """Puts each circuit on one set of qubits, preferring those that earlier circuits measured.
 
     Attributes:
-        today: Today's compiler, which makes programs of the results.
+        today: Today's compiler, which makes the results ready to run.
     """
 
     def __init__(self, device: Device) -> None:
@@ -56,7 +57,14 @@ class OldCompiler:
 
 
 def circuit_digest(native: QuantumCircuit, target: Target, place: Place, fold: int) -> str:
-    """Return version 1's digest of a native circuit on a place, with an odd fold."""
+    """Return format 1's digest of a circuit.
+
+    Args:
+        native: The circuit, in the device's own gates.
+        target: The device.
+        place: The physical qubit behind each qubit of the circuit.
+        fold: The odd factor by which gate folding amplified its noise.
+    """
     scheduled = _scheduled(_folded(native, fold), patch(target, place))
     pairs = [(place[a], place[b]) for a, b in coupled_pairs(scheduled)]
     measured = tuple(place[wire] for wire in measured_wires(native))
@@ -87,7 +95,10 @@ def _scheduled(circuit: QuantumCircuit, target: Target) -> QuantumCircuit:
 
 
 def expected_faults(circuit: QuantumCircuit, target: Target) -> float:
-    """Add up the faults between each qubit's first gate and its last chance to affect a result."""
+    """Return the expected gate and idle faults per shot, from the published error rates.
+
+    A qubit's faults count from its first gate to its last chance to affect a result.
+    """
     index = {qubit: i for i, qubit in enumerate(circuit.qubits)}
     decay = [decay_rate(target, qubit) for qubit in index.values()]
     rate = cache(partial(error, target))

@@ -1,4 +1,7 @@
-"""The rule by which format 1 chose an encoding. It stored no choice, so this must stay fixed."""
+"""The rule by which runs of format 1, the first layout on disk, chose a block encoding.
+
+They did not store their choice, so this rule must stay fixed.
+"""
 
 from qiskit.quantum_info import SparsePauliOp
 

@@ -1,7 +1,8 @@
-"""Where the programs of format 1 ran, and with how many faults. Neither was stored.
+"""Recovers the qubits that the circuits of an old run ran on, and their expected faults.
 
-There are two sure ways to know. IBM keeps the circuits of a job, as they were sent. And a circuit
-can be compiled again as it was then, and recognised by the digest in its name.
+Run directories of format 1 stored neither. There are two sure ways to know. IBM keeps the circuits
+of a job, as they were sent. And a circuit can be compiled again as it was then, and recognised by
+the hash, or *digest*, in its name.
 """
 
 import hashlib
@@ -22,7 +23,10 @@ from qcg_hw.legacy.programs import FirstRound, Name
 
 @dataclass(frozen=True)
 class Place:
-    """The part of a label that compilation decided."""
+    """Where a circuit ran, with its number of two-qubit gates and the duration of a shot.
+
+    Its `patch` holds the measured qubits, the couplings and the expected faults.
+    """
 
     patch: Patch
     two_qubit_gates: int = 0
@@ -30,7 +34,7 @@ class Place:
 
 
 def as_sent(circuit: QuantumCircuit, target: Target) -> Place:
-    """Read the place of a circuit that IBM has kept, with its twirls and decoupling."""
+    """Read the `Place` off a circuit that IBM has kept, which includes twirls and decoupling."""
     played = circuit.copy_empty_like()
     qubit_of = {}
     for step in circuit.data:
@@ -47,10 +51,14 @@ def as_sent(circuit: QuantumCircuit, target: Target) -> Place:
 
 
 def recompiled(names: Collection[Name], first: FirstRound, device: Device) -> dict[Name, Place]:
-    """Compile the first round's programs in their old order, and keep those that come out alike.
+    """Compile the named circuits again in their old order, and return where each of them ran.
 
-    A circuit's place depended on those compiled before it, including ones that never ran. Those
-    leave gaps in the serial numbers, and were the circuits that read x, compiled ahead to price it.
+    They are those of the first round of iterative refinement. One whose digest comes out
+    differently is left out.
+
+    A circuit's qubits depended on the circuits compiled before it, including ones that never ran.
+    Those leave gaps in the serial numbers, and were the circuits that read x, compiled ahead to
+    price it.
     """
     compiler = OldCompiler(device)
     compiled: dict[tuple[str, int, bool], Compiled] = {}
@@ -74,7 +82,7 @@ def recompiled(names: Collection[Name], first: FirstRound, device: Device) -> di
 
 
 def of_calibration(name: Name, qubits: Sequence[int]) -> Place | None:
-    """Return the place of a calibration, if its digest shows that it was of these qubits."""
+    """Return a readout calibration's `Place` if its digest matches these qubits, or else None."""
     digest = hashlib.sha256(repr(([], tuple(qubits))).encode()).hexdigest()
     return Place(Patch(tuple(qubits))) if name.digest and digest.startswith(name.digest) else None
 

@@ -1,4 +1,8 @@
-"""What the programs of format 1 measured, as told by their names and their angles."""
+"""Works out what the circuits of an old run measured, from their stored names and angles.
+
+Run directories of format 1 stored nothing else about a *program*, that is, a compiled circuit. A
+*round* is one CG solve within iterative refinement.
+"""
 
 import re
 from collections.abc import Sequence
@@ -25,10 +29,11 @@ _ZERO = 1e-9
 
 
 class OldSwapTests:
-    """Gives meanings to the swap tests of one round, which must come in the order they ran.
+    """Recovers the polynomials of one round's swap tests, which must come in the order they ran.
 
-    Angles fix a polynomial only up to its scale, and a meaning is true at any scale. CG's own is
-    restored, so that it can go on: R(0) = 1, and P has the leading coefficient of its R.
+    Angles fix a polynomial only up to its scale, and a `Meaning` is true at any scale. CG's own
+    scale is restored, so that CG can go on: the residual polynomial has R(0) = 1, and the search
+    polynomial P has the leading coefficient of its R.
     """
 
     def __init__(self, interval: Interval) -> None:
@@ -82,7 +87,7 @@ class Name:
         kind: The kind of circuit.
         degree: Its degree; for a calibration, the value that it prepares.
         imaginary: Whether it reads imaginary parts.
-        fold: How many times its gate noise was amplified.
+        fold: The factor by which gate folding amplified its noise.
         digest: A hash of its two-qubit gates and measured qubits; empty without a device.
     """
 
@@ -105,7 +110,7 @@ class Name:
 
     @property
     def shape(self) -> tuple[str, int, bool]:
-        """What the folds of one circuit have in common."""
+        """The kind, degree and imaginary flag, which identify a circuit whatever its fold."""
         return self.kind, self.degree, self.imaginary
 
 
@@ -115,7 +120,7 @@ class FirstRound:
 
     Attributes:
         b: The right-hand side, on the run's encoding.
-        reference: The state of the overlaps if x was not read, and None if it was.
+        reference: If x was not read, the state that its overlap was measured with; else None.
         is_complex: Whether imaginary parts were read too.
     """
 
@@ -147,7 +152,10 @@ class FirstRound:
         )
 
     def meaning(self, name: Name, values: Sequence[float]) -> tuple[Meaning, Signal] | None:
-        """Return what a task measured and which outcomes give it, if both are certain."""
+        """Return what a program measured at these angles, and which outcomes give the result.
+
+        Return None unless both are certain.
+        """
         difference = Signal(np.array([[0, 1]]), _DIFFERENCE)
         if name.kind == "calibration":
             return Meaning("calibration", degree=name.degree), difference

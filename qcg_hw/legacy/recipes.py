@@ -1,7 +1,9 @@
-"""What a run of version 1, which stored no recipe, meant by its problem and its settings.
+"""Works out which linear system an old run encoded, from its problem and its settings.
 
-Version 1 had three cases. A positive definite A was solved as it stood, or scaled to a unit
-diagonal. Any other went through y = (AA†)⁻¹b, and a last circuit applied A† to y.
+Today a run stores that as a *recipe*: how A was prepared and which block encoding it got. Version 1
+of the run directory's format stored none, and had three cases. A positive definite A was solved as
+it stood, or scaled to a unit diagonal. Any other went through y = (AA†)⁻¹b, and a last circuit
+applied A† to y.
 """
 
 from collections.abc import Callable, Mapping, Sequence
@@ -33,7 +35,7 @@ _SMALL = 512
 
 
 def version_1_recipe(problem: Problem, settings: Mapping[str, Any]) -> Recipe:
-    """Return the recipe that goes on with a run of version 1.
+    """Return the recipe with which to resume a run of version 1.
 
     Unless its kind is "normal", the system is the very one that the run measured. For "normal" it
     is not: version 1 encoded AA† on another interval, so its counts mean nothing there.
@@ -58,7 +60,7 @@ def version_1_recipe(problem: Problem, settings: Mapping[str, Any]) -> Recipe:
 def version_1_circuit(
     problem: Problem, settings: Mapping[str, Any], coefficients: Sequence[float]
 ) -> QuantumCircuit:
-    """Build the circuit of |x⟩ that the stored polynomial of a run of version 1 meant."""
+    """Build the circuit of |x⟩ from the Chebyshev coefficients that a run of version 1 stored."""
     recipe, b = version_1_recipe(problem, settings), problem.b
     if recipe.kind != "normal":
         system = system_from(problem, recipe)

@@ -1,6 +1,7 @@
-"""Presents a run of format 1 as one of today's: its description, its result and its counts.
+"""Fills in what a run directory of format 1, the first layout, lacks beside one of today's.
 
-This is the only module that others use. Each function lets a run of a later format pass unchanged.
+That concerns its description, its result and its counts. This is the only module of the package
+that others use. Each function lets a run of a later format pass unchanged.
 """
 
 import math
@@ -24,7 +25,10 @@ from qcg_hw.storage.run_directory import RunDirectory
 
 
 def completed_description(stored: dict[str, Any], problem: Problem) -> dict[str, Any]:
-    """Add the choices that format 1 left to be made again from the settings."""
+    """Return a run's description with the choices that format 1 did not store.
+
+    They are the recipe (how A is prepared and encoded), the method and the most refinements.
+    """
     if "recipe" in stored:
         return stored
     settings = stored["settings"]
@@ -66,14 +70,21 @@ def solution_circuit(
 
 
 def refined_x(directory: RunDirectory, finished: Solution | None) -> np.ndarray | None:
-    """Return the x to go on from, if refinement has counts that cannot be used but x holds."""
+    """Return the final x of a run of format 1 that used iterative refinement; else None.
+
+    The counts of its refinements cannot be used, so a resumed run goes on from this x.
+    """
     return finished.x if directory.version == 1 and finished and finished.rounds else None
 
 
 def label_counts(
     directory: RunDirectory, prepared: PreparedProblem, connection: Connection
 ) -> list[str]:
-    """Make what a locked run has paid for usable, and return a notice of what is not."""
+    """Work out and store what the counts of a locked run measured, so that they can be reused.
+
+    Returns:
+        A notice of the counts that cannot be identified, if there are any.
+    """
     if directory.version > 1:
         return []
     return label_old_calls(directory, connection, _first_round(prepared))

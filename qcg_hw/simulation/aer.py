@@ -1,4 +1,4 @@
-"""Plays a fake on Aer, with the errors of Aer's noise model for it."""
+"""Simulates a fake backend on Qiskit Aer, with the errors of Aer's noise model for it."""
 
 from collections.abc import Iterator
 
@@ -24,16 +24,24 @@ _Step = tuple[CircuitInstruction, tuple[int, ...]]
 
 
 def expected_seconds(copies: int, qubits: int, gates: float, samples: float) -> float:
-    """Estimate Aer's time for a run with copies of so many qubits. Gates count for each copy."""
+    """Estimate the CPU seconds that Aer takes for a whole run.
+
+    Args:
+        copies: How many copies of a circuit run side by side.
+        qubits: The qubits of one copy.
+        gates: The two-qubit gates that are simulated, over all circuits and copies.
+        samples: The outcomes that are drawn, over all shots and copies.
+    """
     per_gate = _GATE_SECONDS + _ENTRY_SECONDS * 4**qubits
     return copies * qubits * _QUBIT_SECONDS + gates * per_gate + samples * _SAMPLE_SECONDS
 
 
 class AerFake:
-    """Runs a device-wide circuit copy by copy, which is exact: Aer's noise never joins two copies.
+    """Runs a device-wide circuit on Aer, with each side-by-side copy as a circuit of its own.
 
-    The errors are those of `NoiseModel.from_backend`. Those of gates and delays are written into
-    the circuits as Kraus operators: Aer would take far longer to load them than to simulate a copy.
+    That is exact, since Aer's noise never joins two copies. The errors are those of
+    `NoiseModel.from_backend`. Those of gates and delays are written into the circuits as Kraus
+    operators: Aer would take far longer to load them than to simulate a copy.
     """
 
     def __init__(self, target: Target) -> None:

@@ -1,4 +1,9 @@
-"""Backends that run on this computer: `exact`, `ideal`, fakes, rough devices and users' own."""
+"""Runs circuits on this computer, with the jobs, bills and caps that a device would have.
+
+The backend is `exact`, `ideal`, a fake, a *rough* device (a fake with a real device's unpublished
+faults added) or the user's own object. A *task* is a compiled circuit with its parameter values and
+shots, and a *call* is one request to run a list of tasks.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -34,7 +39,7 @@ _RunJob = Callable[[jobs.Job, Sequence[Task], np.random.Generator], list[Counts]
 
 
 def simulator_of(backend: str | BackendV2, asked: str | None) -> str | None:
-    """Name what plays a backend that is not IBM's, as `Device.simulator` does.
+    """Return the `Device.simulator` of a backend that is not IBM's, given the one `asked` for.
 
     Raises:
         InputError: If Aer is asked for, and the backend is no fake.
@@ -63,7 +68,7 @@ class Local:
     Attributes:
         device: What the backend publishes. Jobs are packed and billed by it.
         calls: How many calls have been answered, here or from a record.
-        simulator: Our own kernel, if that is what plays the backend.
+        simulator: Our own density-matrix simulator, if that is what simulates the backend.
     """
 
     def __init__(
@@ -143,7 +148,7 @@ class LocalRunner:
     access: BackendOptions
 
     def complete(self, work: Work, tasks: Sequence[Task]) -> Outcome:
-        """Run the call with the random numbers that belong to its place in the run."""
+        """Run a new call, with random numbers that depend on its number in the run."""
         local, cap = self.local(), self.access.max_qpu_seconds
         if cap is not None and local.device.target is not None:
             packed = jobs.pack_for(

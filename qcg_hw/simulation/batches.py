@@ -1,4 +1,10 @@
-"""Simulates circuits on one group of wires, for all copies that play the same segments."""
+"""Simulates noisy circuits on many sets of physical qubits at once.
+
+Copies of a circuit run side by side on a device. They apply the same gates to their *wires*, the
+circuit's own qubits, and differ only in their noise. So they are simulated together, as the
+*members* of one *batch*. A circuit is a list of *segments*, stretches that many circuits share, and
+the operations of a segment are fused into *blocks*, each applied as one channel.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -22,7 +28,7 @@ CACHE_BYTES = 2**27
 _NEGLIGIBLE_FAULT = 3e-6
 
 Circuit = tuple[Timeline, ...]
-"""Segments that are played one after another."""
+"""Segments that are run one after another."""
 
 _Carried = tuple[Phases, Windows]
 
@@ -36,8 +42,8 @@ class Setting:
         places: For each member of the batch, the physical qubit of each wire.
         copies: The same for every copy that runs in the same shot.
         twirled: Whether the result is the average over all twirls.
-        averaged: Whether each member is averaged over the detuning's spread from shot to shot.
-            If not, the members take turns at its values.
+        averaged: Whether each member is averaged over the detuning's spread from shot to shot. If
+            not, successive members each get one of the detunings of that average.
     """
 
     group: tuple[int, ...]
@@ -48,7 +54,9 @@ class Setting:
 
 
 class Batch:
-    """Remembers the blocks of each segment, and their channels as long as the noise stays.
+    """Simulates the circuits of one `Setting`.
+
+    It caches the blocks of each segment, and their channels until the noise changes.
 
     Attributes:
         held: The bytes of its channels.
@@ -68,7 +76,7 @@ class Batch:
         self._use(noise)
 
     def probabilities(self, circuits: Sequence[Circuit], noise: Noise) -> list[np.ndarray]:
-        """Return each circuit's outcomes by member, with the first wire as the highest bit."""
+        """Return each circuit's probabilities as (member, outcome), first wire as highest bit."""
         if noise is not self._noise:
             self._use(noise)
         new = [circuit for circuit in dict.fromkeys(circuits) if circuit not in self._results]

@@ -1,4 +1,10 @@
-"""Turns operations into noisy transfer matrices, for many places on a device at once."""
+"""Turns operations into noisy Pauli transfer matrices, for many sets of qubits at once.
+
+A *wire* is a qubit of the circuit, and each *member* of a batch puts the wires on its own physical
+qubits. A *block* is a few successive operations that are applied as one channel. In a twirled
+circuit, a *dressing* is the one-qubit gates that apply a random Pauli, and a *window* is what a
+wire does between two dressings.
+"""
 
 from collections.abc import Sequence
 from functools import cached_property, reduce
@@ -73,13 +79,13 @@ class WireChannels:
 
 
 class Channels:
-    """The channels of the blocks of one group of wires.
+    """Builds the channel of each block on one group of interacting wires.
 
     Args:
         noise: The device's noise.
         group: The wires, in the order of the state's axes.
         qubits: For each member of the batch, the physical qubit of each wire.
-        copies: The same for every copy that runs in the same shot.
+        copies: The same for every copy of the circuit that runs side by side in the same shot.
         offsets: How many standard deviations each of `qubits` is detuned from its mean. None
             averages over twirls instead, and with them over the detuning.
     """
@@ -103,7 +109,7 @@ class Channels:
         self._pairs: dict[Op, np.ndarray] = {}
 
     def block(self, block: Block) -> Channel:
-        """Multiply the parts of a block into one channel."""
+        """Multiply the operations of a block into one channel."""
         # A folded gate repeats its parts.
         known = {part: self._part(part) for part in set(block)}
         parts = [known[part] for part in block]

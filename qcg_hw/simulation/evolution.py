@@ -35,7 +35,7 @@ class Channel(NamedTuple):
 
 
 def apply(state: np.ndarray, channel: Channel, members: slice = slice(None)) -> np.ndarray:
-    """Return the states after a channel, given which members of its batch they are."""
+    """Apply a channel to a batch of states. `members` picks their matrices from the channel's."""
     axes, matrices, lengths = channel
     first, stop = axes[0] + 1, axes[-1] + 2
     if stop - first > len(axes):
@@ -68,10 +68,10 @@ def _gathering(axes: tuple[int, ...], ndim: int) -> tuple[list[int], list[int], 
 def evolve(
     sequences: Sequence[list[int]], channel: Callable[[int], Channel], width: int, batch: int
 ) -> list[np.ndarray]:
-    """Return the final states of sequences of channels.
+    """Return the final batch of states of each sequence of channels.
 
     Args:
-        sequences: The numbers of the channels of each.
+        sequences: Each sequence, as the numbers of its channels.
         channel: Gives the channel that has a number.
         width: The number of qubits.
         batch: The size of every channel's batch.

@@ -1,4 +1,8 @@
-"""The probabilities of native circuits under a device's noise."""
+"""Our own density-matrix simulator: the outcome probabilities of circuits under device noise.
+
+A *program* is a circuit compiled to the device's gates. Several *copies* of it may run side by side
+on different qubits.
+"""
 
 from collections import defaultdict
 from collections.abc import Hashable, Sequence
@@ -50,7 +54,10 @@ class NoisySimulator:
     def distributions(
         self, programs: Sequence[tuple[Program, Sequence[float]]]
     ) -> list[list[Distribution]]:
-        """Return the distribution of each copy of each program, with its parameters' values."""
+        """Return the distribution of each copy, for each pair of a program and parameter values.
+
+        A twirled program is averaged over all its Pauli twirls.
+        """
         if self._ops > _REMEMBERED_OPS:
             self._forget()
         found: list[list[Distribution]] = []
@@ -150,7 +157,10 @@ def listed(distribution: Distribution, bits: int) -> np.ndarray:
 def draw_counts(
     copies: Sequence[Distribution], bits: int, shots: int, rng: np.random.Generator
 ) -> Counts:
-    """Draw the counts of copies that each measure so many bits."""
+    """Draw shots from the distribution of each copy, which measures `bits` bits.
+
+    In the counts, the bits above a copy's own hold the number of the copy.
+    """
     if bits <= _LISTED_BITS:
         counts = rng.multinomial(shots, [listed(copy, bits) for copy in copies]).ravel()
         seen = np.flatnonzero(counts)

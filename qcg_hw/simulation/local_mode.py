@@ -24,7 +24,7 @@ Draw = Callable[[QuantumCircuit, int, np.random.Generator], list[str]]
 
 
 def delegate_to(backend: BackendV2) -> Draw:
-    """Draw shots from a backend's own `run`, so that its noise model or drift applies."""
+    """Return a `Draw` that uses a backend's own `run`, so that its noise model or drift applies."""
 
     def draw(circuit: QuantumCircuit, shots: int, rng: np.random.Generator) -> list[str]:
         seeded = hasattr(backend.options, "seed_simulator")
@@ -38,7 +38,7 @@ def delegate_to(backend: BackendV2) -> Draw:
 def run_locally(
     draw: Draw, job: Job, tasks: Sequence[Task], rng: np.random.Generator
 ) -> list[Counts]:
-    """Return the counts of each of a job's tasks."""
+    """Run a job through the Sampler with shots from `draw`, and return each circuit's counts."""
     try:
         return unpack(job, Payload(job, tasks, rng).submit(_StandIn(draw, rng), job).result())
     except QcgError:

@@ -65,7 +65,8 @@ class Noise:
 
         Args:
             name: The gate.
-            qubits: A row for each place where it is applied.
+            qubits: A row of physical qubits for each application of the gate. The three results
+                have an entry for each row.
         """
         seconds, error = np.array([published(self.target, name, q) for q in qubits.tolist()]).T
         size = 2 ** qubits.shape[1]

@@ -56,7 +56,9 @@ _STREAM = 2**32 - 1
 
 
 class RoughDevice:
-    """A fake's hidden faults, as a function of the seed and of the number of the call.
+    """A fake's unpublished faults, which depend on the seed and drift from call to call.
+
+    A call is one request to run circuits. The calls of a run are numbered from 0.
 
     Args:
         target: What the fake publishes.
@@ -81,7 +83,7 @@ class RoughDevice:
         self._distance = couplings.distance_matrix if edges else np.zeros((1, 1))
 
     def at(self, call: int) -> Noise:
-        """Return the noise during a call."""
+        """Return the noise during the call of this number."""
         rng, count = np.random.default_rng([self._seed, _STREAM, 2]), self._target.num_qubits
 
         def wander(calls: tuple[int, int], size: int = count) -> np.ndarray:

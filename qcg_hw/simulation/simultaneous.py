@@ -38,11 +38,12 @@ def add_simultaneous(
     negligible: float,
     before: Phases,
 ) -> tuple[list[Op], Phases]:
-    """Put operations in the order of time, and add those that others cause.
+    """Sort operations by time, and add the static ZZ and crosstalk between qubits.
 
-    Each two-qubit gate gets the pairs that run at its middle as a last argument. `zz` operations
-    carry the seconds of ZI, IZ and ZZ since either qubit last left the Z basis; an X pulse in
-    between reverses them, which is how decoupling works. `precess` is time without relaxation.
+    Each two-qubit gate gets, as a last argument, the pairs of qubits whose gates run at its
+    midpoint. `zz` operations carry the seconds of ZI, IZ and ZZ since either qubit last left the Z
+    basis; an X pulse in between reverses them, which is how decoupling works. `precess` is time
+    without relaxation.
 
     Args:
         ops: The operations. Where a qubit has to wait for others, a delay is added.
@@ -50,6 +51,9 @@ def add_simultaneous(
         couplings: The pairs of wires that have static ZZ.
         negligible: The seconds of ZZ up to which no operation is added; negative to keep all.
         before: What the previous stretch of the circuit left to be applied.
+
+    Returns:
+        The operations, and the ZZ that is left for the next stretch to apply.
     """
     timed = sorted(_timed(ops, seconds), key=itemgetter(0))
     gates = [(start, end, op[1]) for _, start, end, op in timed if len(op[1]) == 2]
@@ -76,7 +80,8 @@ def add_simultaneous(
         elif name == "measure":
             phases.forget(wires[0])
         elif name == "dressing":
-            # The time outside the middles of its two pulses belongs to the windows around it.
+            # A dressing is the two pulses that apply a twirl's Pauli. The time outside their
+            # middles counts as part of the stretches before and after it.
             rim: Op = ("precess", wires, ((end - start) / 4 * TICK,))
             found += [*phases.apply(wires[0], moment), rim, op]
             op = rim

@@ -11,7 +11,7 @@ from qcg_hw.circuits.simulate import Statevectors
 
 
 class StatevectorExecutor:
-    """Runs tasks without noise. Without `rng`, the counts are the exact probabilities."""
+    """Runs circuits without noise. Without `rng`, the counts are the exact probabilities."""
 
     def __init__(self, rng: np.random.Generator | None) -> None:
         self.rng = rng
@@ -21,7 +21,7 @@ class StatevectorExecutor:
         )
 
     def run(self, tasks: Sequence[Task]) -> Outcome:
-        """Run the tasks as one job."""
+        """Run each task (a circuit, its parameter values and its shots), all as one job."""
         # In this order each circuit comes right after the one that it extends.
         for task in sorted(tasks, key=lambda t: list(map(id, t.program.score.parts[0][:-1]))):
             self._probabilities(task)

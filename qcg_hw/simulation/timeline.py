@@ -1,6 +1,8 @@
-"""Native circuits as lists of plain tuples, and their fusion into a few small channels.
+"""Lists a compiled circuit's operations as plain tuples, and fuses them into blocks.
 
-Fusion only groups names and numbers. No matrix is multiplied until a block turns out to be new.
+A *wire* is a qubit of the circuit, and a *block* is successive operations on at most three wires
+that the simulator applies as one channel. Fusion only groups names and numbers. No matrix is
+multiplied until a block turns out to be new.
 """
 
 from collections.abc import Iterable, Mapping, Sequence
@@ -28,7 +30,7 @@ Values = Mapping[Parameter, float | tuple[float, ...]]
 
 @dataclass(frozen=True, eq=False)
 class Timeline:
-    """A bound circuit.
+    """A circuit with its parameters bound, as a list of operations.
 
     Attributes:
         ops: Its operations, in an order in which they can be applied.
@@ -42,7 +44,10 @@ class Timeline:
 
     @classmethod
     def of(cls, circuit: QuantumCircuit, values: Values, dt: float | None) -> "Timeline":
-        """Read a circuit whose measurements come last on their qubits."""
+        """Read a circuit at these parameter values. Measurements must come last on their qubits.
+
+        `dt` is the device's time step in seconds, by which delays are converted.
+        """
         index = {qubit: wire for wire, qubit in enumerate(circuit.qubits)}
         ops: list[Op] = []
         clbits: dict[int, int] = {}
@@ -117,7 +122,7 @@ def _groups(pairs: frozenset[tuple[int, int]], measured: frozenset[int]) -> list
 
 
 def fuse(ops: Iterable[Op], group: Sequence[int]) -> list[Block]:
-    """Gather the operations on a group's wires into blocks."""
+    """Gather the operations on the wires in `group` into blocks, and leave out all others."""
     runs: dict[int, list[Op]] = {wire: [] for wire in group}
     parts: list[Part] = []
     for op in ops:

@@ -93,7 +93,7 @@ def twirled(noisy: np.ndarray, ideal: np.ndarray) -> np.ndarray:
 
 
 def kron(first: np.ndarray, second: np.ndarray) -> np.ndarray:
-    """Return the channel of two side by side, with the first as the slower index."""
+    """Return the tensor product of two channels, with the first as the slower index."""
     product = first[..., :, None, :, None] * second[..., None, :, None, :]
     rows, columns = first.shape[-2] * second.shape[-2], first.shape[-1] * second.shape[-1]
     return product.reshape(*product.shape[:-4], rows, columns)

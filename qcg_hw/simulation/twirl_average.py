@@ -1,8 +1,9 @@
-"""Lays a twirled circuit out for the average over all its twirls.
+"""Groups the operations of a circuit so that it can be averaged over all its Pauli twirls.
 
-A *dressing*, rz·√X·rz·√X·rz, undoes a wire's last random Pauli and applies the next. Each of its
-pulses, and the *window* between two dressings, lies inside a random Pauli, so on average only the
-diagonal of its error's transfer matrix is left.
+A *dressing*, rz·√X·rz·√X·rz, undoes the last random Pauli on a *wire* (a qubit of the circuit) and
+applies the next. A *window* is what the wire does between two dressings. Each window, and each
+pulse of a dressing, is conjugated by a random Pauli, so on average only the diagonal of its error's
+transfer matrix is left.
 """
 
 from collections.abc import Iterable, Iterator, Sequence
@@ -10,13 +11,14 @@ from collections.abc import Iterable, Iterator, Sequence
 from qcg_hw.simulation.timeline import Op, Run
 
 Windows = tuple[tuple[int, Run], ...]
-"""Each wire that is inside a random Pauli, with the operations of its window so far."""
+"""Each wire whose random Pauli is not yet undone, with the operations of its window so far."""
 
 
 def find_dressings(ops: Sequence[Op]) -> list[Op]:
-    """Replace each unbroken run of gates that has a √X by a `dressing`.
+    """Replace each unbroken run of one-qubit gates that has a √X by a `dressing` operation.
 
-    Its arguments are the gates, and whether it applies a new Pauli: the last one does not.
+    Its arguments are the gates, and whether it applies a new Pauli: the last one before a
+    measurement does not.
     """
     found: list[Op] = []
     runs: dict[int, list[Op]] = {}
@@ -49,7 +51,15 @@ def find_dressings(ops: Sequence[Op]) -> list[Op]:
 
 
 def find_windows(ops: Iterable[Op], before: Windows) -> tuple[list[Op], Windows]:
-    """Gather what a wire does inside one Pauli into a `window`, and return those still open."""
+    """Gather each wire's one-qubit operations between dressings into `window` operations.
+
+    Args:
+        ops: The operations, with their dressings found.
+        before: The windows that the previous stretch of the circuit left open.
+
+    Returns:
+        The operations, and the windows that are still open at their end.
+    """
     windows = {wire: list(run) for wire, run in before}
     found: list[Op] = []
 

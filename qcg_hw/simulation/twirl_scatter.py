@@ -1,4 +1,4 @@
-"""How far the mean of a few twirls lies from the mean of all, which is what the kernel finds.
+"""Adds the random error of using only a few Pauli twirls to the simulator's mean over all.
 
 Under one twirl, coherent faults that add up to the chance f move the state by √f in a random
 direction. Of a circuit that keeps the share k of its signal, the D probabilities of its outcomes
@@ -27,7 +27,12 @@ def scattered(
     noise: Noise,
     rng: np.random.Generator,
 ) -> list[Distribution]:
-    """Turn each copy's mean over all twirls into a mean over so many."""
+    """Draw the distributions that `twirls` twirls give, from their means over all twirls.
+
+    `copies` has one distribution for each copy of the circuit that runs side by side. They are
+    returned unchanged if the noise has no coherent part, or the circuit has no twirled two-qubit
+    gates.
+    """
     if noise.hidden is None or not (program.twirled and program.two_qubit_gates):
         return copies
     return [

@@ -1,1 +1,1 @@
-"""What is kept on disk: run directories, their journal, and calibrations."""
+"""What is kept on disk: run directories with the counts of every job, and calibrations."""

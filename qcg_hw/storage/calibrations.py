@@ -35,7 +35,7 @@ class Calibration:
 
 
 def default_folder() -> Path:
-    """Return the checkout's `calibration/` from inside one, and the user's cache anywhere else."""
+    """Return the source checkout's `calibration/` when run inside one, else the user's cache."""
     here = Path.cwd()
     for top in (here, *here.parents):
         if (top / "qcg_hw" / "__init__.py").is_file() and (top / "calibration").is_dir():
@@ -49,7 +49,7 @@ def save(
     qubits: Mapping[int, QubitReadout],
     measured_at: datetime | None = None,
 ) -> Path:
-    """Store a calibration. Without a time, it has just been measured."""
+    """Store a calibration in `folder`, and return its file. `measured_at` is by default now."""
     moment = (measured_at or datetime.now(UTC)).astimezone(UTC)
     content = {
         "format": FORMAT,
@@ -99,7 +99,7 @@ def load(path: Path) -> Calibration:
 
 
 def fresh_readouts(place: Path, device: Device) -> tuple[Readouts, list[str]]:
-    """Collect the newest fresh errors of each qubit from a folder or one file.
+    """Collect each qubit's newest readout errors, no older than `FRESH`, from a folder or file.
 
     Returns:
         The errors, and notices of what was used or passed over.

@@ -1,4 +1,8 @@
-"""Files that are whole or absent, show when they are damaged, and are kept twice."""
+"""Protects stored files against crashes and damage.
+
+A file is written atomically, JSON is *sealed* with a checksum that shows damage, and `Copies` keeps
+a spare of each file to restore it from.
+"""
 
 import hashlib
 import json

@@ -1,4 +1,4 @@
-"""A run's folder as the operating system sees it: whether it is free, its lock, and its errors."""
+"""Creates and locks the folder of a run, and words the errors that its files can cause."""
 
 import errno
 import shlex
@@ -61,7 +61,10 @@ def acquire(folder: Path) -> FileLock:
 
 
 def fill(folder: Path, contents: dict[str, bytes]) -> FileLock:
-    """Lock a new or empty folder and write these files into it, in order: all of them or none."""
+    """Lock a new or empty folder, write these files into it in order, and return the lock.
+
+    Either all of them are written or none.
+    """
     folder.mkdir(parents=True, exist_ok=True)
     require_empty(folder)
     lock = acquire(folder)

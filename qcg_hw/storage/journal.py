@@ -1,4 +1,8 @@
-"""The record of every call of the executor, which gives a resumed run all that it paid for."""
+"""Runs circuits and records their counts, so that a resumed run has all that it paid for.
+
+A *task* is a compiled circuit with its parameter values and shots. A *call* is one request to run a
+list of tasks, and the *journal* stores each call in the run directory.
+"""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -15,7 +19,7 @@ from qcg_hw.storage.run_directory import RunDirectory
 
 @contextmanager
 def naming_resume(directory: RunDirectory | None) -> Iterator[None]:
-    """Add the command that continues the run to an interrupt, or a failure that lacks it."""
+    """Add the resume command to a `KeyboardInterrupt` or `BackendError` raised in the block."""
     try:
         yield
     except BackendError as error:
@@ -32,7 +36,7 @@ def naming_resume(directory: RunDirectory | None) -> Iterator[None]:
 def open_journal(
     connection: Connection, directory: RunDirectory | None, max_shots: float = math.inf
 ) -> Iterator["Journal"]:
-    """Yield an executor on a backend, and close the batch or session that it opens.
+    """Yield a `Journal` on a backend, and afterwards close any batch or session that it opened.
 
     Args:
         connection: The backend.
@@ -49,7 +53,7 @@ def open_journal(
 
 
 class Journal:
-    """An executor that records each call with the meaning of its counts.
+    """Runs tasks on a backend, and records each call with what its counts measure.
 
     Nothing is replayed. A resumed run reads `stored_calls`, and asks for whatever it still lacks.
     """
@@ -72,7 +76,7 @@ class Journal:
         return self._stored
 
     def run(self, tasks: Sequence[Task]) -> Outcome:
-        """Make a new call, numbered after the stored ones, and record it.
+        """Run the tasks as a new call, record it, and return its counts and cost.
 
         Raises:
             CallCutShortError: If it ended early. What it gave and cost is recorded all the same.

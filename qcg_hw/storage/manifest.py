@@ -1,4 +1,4 @@
-"""The file that makes a folder a run directory, and says which version of the format it has."""
+"""The manifest, `run.json`: it marks a run directory, describes the run and gives its format."""
 
 import json
 import secrets
@@ -23,7 +23,7 @@ class _ForeignError(ValueError):
 
 
 def new(description: dict[str, Any], checksums: dict[str, str]) -> bytes:
-    """Return the manifest of a run that begins now."""
+    """Return the manifest of a run that begins now, given the checksums of its input files."""
     content = {
         "id": secrets.token_hex(8),
         "created": datetime.now(UTC).isoformat(timespec="seconds"),
@@ -35,7 +35,7 @@ def new(description: dict[str, Any], checksums: dict[str, str]) -> bytes:
 
 
 def marker(run_id: str) -> bytes:
-    """Return the manifest of what is added to a run of an earlier version."""
+    """Return the manifest of the subfolder that holds additions to a run of an earlier format."""
     content = {"id": run_id, "versions": library_versions()}
     return seal(content, format=f"{FORMAT}-additions", version=VERSION)
 

@@ -1,4 +1,8 @@
-"""The folder that holds a run: its problem, its device, and everything that it has bought."""
+"""The folder that holds a run: its problem, its device, and all the counts that it has paid for.
+
+Each *call*, one request to run circuits, has a numbered file under `calls/`. A *record* is any
+other JSON that the run keeps, such as its result, and has a named file under `records/`.
+"""
 
 import re
 from collections.abc import Callable, Mapping
@@ -70,7 +74,14 @@ class RunDirectory:
         files: Mapping[str, bytes],
         device: Device,
     ) -> Self:
-        """Begin a run in a folder that is new or empty."""
+        """Begin a run in a folder that is new or empty, and lock it.
+
+        Args:
+            path: The folder.
+            description: The problem and the settings, in values that JSON can hold.
+            files: The input files to keep, such as A and b, by name.
+            device: The backend's description.
+        """
         folder = Path(path)
         checksums = {_plain(name): checksum(content) for name, content in files.items()}
         contents = {f"files/{name}": content for name, content in files.items()}
@@ -150,7 +161,10 @@ class RunDirectory:
         return self._require(f"files/{_plain(name)}", partial(self._verified, name))
 
     def read_record(self, name: str) -> dict[str, Any] | None:
-        """Return the record of this name; None if there is none, or one that can be made anew."""
+        """Return the record of this name, or None if there is none.
+
+        A damaged record that the run can do without also gives None, and adds to `notices`.
+        """
         path = f"records/{_plain(name)}.json"
         if not self._holder(path).has(path):
             return None
@@ -163,16 +177,16 @@ class RunDirectory:
         self._write(f"records/{_plain(name)}.json", record)
 
     def call_numbers(self) -> list[int]:
-        """List the calls on record in order, with the last of each run of missing ones."""
+        """List the numbers of the stored calls in order, with the last missing one of each gap."""
         found = {int(match[1]) for match in map(_CALL.fullmatch, self._names("calls")) if match}
         return sorted(found | {number - 1 for number in found if number})
 
     def read_call(self, number: int) -> dict[str, Any] | None:
-        """Return the journal's entry for one of the `call_numbers`, or None if it is lost."""
+        """Return the stored call for one of the `call_numbers`, or None if it is lost."""
         return self._read_or_note(_call(number), "its counts are not used")
 
     def write_call(self, number: int, entry: dict[str, Any]) -> None:
-        """Store or replace an entry of the journal."""
+        """Store or replace the call of this number."""
         self._write(_call(number), entry)
 
     def damaged_files(self) -> list[str]:
