@@ -44,7 +44,8 @@ def cg(
         x0: A starting guess. The circuits then solve for its correction.
         rtol: The run has converged once ‖b − Ax‖ ≤ max(rtol·‖b‖, atol).
         atol: See `rtol`.
-        maxiter: The most iterations of a round. If it is below N, there is only one round.
+        maxiter: The most iterations of a round, which is one CG solve within iterative refinement.
+            If it is below N, there is only one round.
         M: Must be None, since a preconditioner cannot be applied inside the circuits.
         callback: Gets the current x whenever it is read, which is once a round.
         **options: Options of `solve`, such as `backend`, `max_shots` and `seed`.

@@ -1,4 +1,4 @@
-"""Tells whoever listens where a run is: through `logging`, and through the user's `progress`."""
+"""Reports the progress of a run to `logging` and to the user's `progress` callback."""
 
 import logging
 import threading
@@ -9,8 +9,8 @@ from dataclasses import dataclass, replace
 from typing import Literal, Self
 
 LONGEST_SILENCE = 2.0
-"""Seconds after which a listener is reminded. Nothing may be silent for 3 s, and the thread that
-reminds may have to wait for compiled code to release the interpreter."""
+"""Seconds of silence after which the current activity is repeated as a reminder. No silence may
+last 3 s, and the reminding thread may have to wait for compiled code to release the interpreter."""
 
 Kind = Literal["message", "stage", "reminder"]
 
@@ -19,11 +19,11 @@ _logger = logging.getLogger("qcg_hw")
 
 @dataclass(frozen=True)
 class Status:
-    """Where a run is.
+    """What a run is doing, and how much of its budget it has spent.
 
     Attributes:
         activity: The latest stage or message.
-        round: The round of refinement, if one has begun.
+        round: The round of iterative refinement, if one has begun.
         iteration: The iteration of that round, if known.
         shots: The shots spent so far.
         max_shots: Their cap.
@@ -79,13 +79,14 @@ def clock(seconds: float) -> str:
 
 
 class Reporter:
-    """Passes on lines of progress, and fills silences while it is entered as a context manager.
+    """Passes on lines of progress, and in a `with` block repeats the activity after a silence.
 
     Lines are logged at INFO on the logger `qcg_hw`. Nothing is printed.
 
     Args:
         progress: Gets each line. Reminders reach it from another thread, but never two lines at
-            once. What it raises there is raised again with the run's next line.
+            once. An exception that it raises in that thread is raised again with the run's next
+            line.
     """
 
     def __init__(self, progress: Callable[[str], None] | None = None) -> None:

@@ -40,7 +40,9 @@ class BackendInfo:
 
 
 def list_backends(access: BackendOptions) -> tuple[list[BackendInfo], str | None]:
-    """List the account's devices by name, then the fakes from the best down, then rough ones.
+    """List the account's devices by name, then the fakes, then the `rough_NAME` simulators.
+
+    Simulators come largest first, and within a size by their two-qubit error.
 
     Returns:
         The list, and a note on why devices are missing from it, if any are.

@@ -34,7 +34,7 @@ def print_json(data: dict[str, Any]) -> None:
 
 
 def ask(question: str) -> bool:
-    """Ask on stderr; anything but a yes is a no."""
+    """Ask a yes-or-no question on stderr, and return True only for a yes."""
     print(f"{question} [y/N] ", end="", file=sys.stderr, flush=True)
     answer = sys.stdin.readline() if sys.stdin else ""
     if not answer:

@@ -1,4 +1,4 @@
-"""The commands about backends themselves: `backends` and `calibrate`."""
+"""The commands that solve nothing: `backends` lists backends, and `calibrate` measures readout."""
 
 import re
 import secrets

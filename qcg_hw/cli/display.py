@@ -22,7 +22,10 @@ _FRAMES_PER_SECOND = 4
 
 
 class Display:
-    """The `progress` of a command. Messages stay on the screen; the bar goes when it is left."""
+    """The `progress` callback of a command.
+
+    Messages stay on the screen. The bar is removed at the end of a `with` block.
+    """
 
     def __init__(self) -> None:
         self._console = console(stderr=True)
@@ -65,7 +68,7 @@ class Display:
 
     @contextmanager
     def waiting(self, activity: str) -> Iterator[Reporter]:
-        """Show that the command is busy with something that is not the solver's."""
+        """Show `activity` during a `with` block, for work that reports no progress of its own."""
         with self, Reporter(self) as reporter:
             reporter.stage(activity)
             yield reporter

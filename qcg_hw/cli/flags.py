@@ -15,7 +15,10 @@ _output = partial(Option, rich_help_panel="Output")
 
 
 def count_or_word(text: str) -> int | str:
-    """Read the value of a flag such as `--copies auto|N`. The solver checks it."""
+    """Return the value of a flag such as `--copies auto|N` as an int if it is one, else as is.
+
+    The solver checks it.
+    """
     return int(text) if text.isdecimal() and len(text) < 20 else text
 
 

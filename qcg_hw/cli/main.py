@@ -21,7 +21,7 @@ def _without_flag_types(parameters: list[Any]) -> list[Any]:
 
 
 class Command(TyperCommand):
-    """A command whose flags, `--help` included, show no type."""
+    """A command whose help shows no type beside on/off flags, `--help` included."""
 
     def get_params(self, ctx: Any) -> list[Any]:
         """Return the command's arguments and options."""
@@ -29,7 +29,7 @@ class Command(TyperCommand):
 
 
 class Group(TyperGroup):
-    """The same for the program's own flags."""
+    """The top-level command, whose help likewise shows no type beside on/off flags."""
 
     def get_params(self, ctx: Any) -> list[Any]:
         """Return the program's options."""
@@ -114,7 +114,7 @@ def _solve_or_plan(
     circuit: o.Circuit = None,
     run_dir: o.NewRunDir = None,
 ) -> None:
-    """Both take the same flags, so that a plan's command line runs with one word changed."""
+    """Run `solve` or `plan`. They take the same flags, so that only one word has to change."""
     options = {name: value for name, value in locals().items() if name not in _NOT_KEYWORDS} | {
         "factorise": not no_factorise,
         "read_x": not no_x,

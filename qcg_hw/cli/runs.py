@@ -1,4 +1,4 @@
-"""What `solve`, `plan` and `resume` do once their flags are read, and the files that they write."""
+"""Carries out `solve`, `plan` and `resume`: calls the solver, prints, and writes output files."""
 
 import os
 from collections.abc import Iterable, Mapping
@@ -25,13 +25,13 @@ from qcg_hw.storage.run_directory import RunDirectory
 
 @dataclass(frozen=True)
 class Outputs:
-    """Where x and its circuit go, if anywhere."""
+    """The files to write x and the circuit of |x⟩ to; None for one that is not wanted."""
 
     x: Path | None
     circuit: Path | None
 
     def check(self, inputs: Iterable[str | None] = (), new_run_dir: Path | None = None) -> None:
-        """Refuse a path that cannot be written, or whose file must not be lost.
+        """Refuse a path that cannot be written, or that would replace an input or a run's file.
 
         Args:
             inputs: A, b and the like, as they were given.
@@ -107,7 +107,7 @@ def solve(
     yes: bool,
     as_json: bool,
 ) -> None:
-    """Solve, after asking if it costs QPU time, and deliver the result."""
+    """Solve, after asking if it costs QPU time, then print the result and write `outputs`."""
     if outputs.x and not options["read_x"]:
         raise InputError("-o writes x, which --no-x does not read. Leave one of them out.")
     outputs.check((matrix, rhs, options["overlap"]), options["run_dir"])
@@ -120,7 +120,7 @@ def solve(
 def resume(
     run_dir: Path, options: Mapping[str, Any], display: Display, outputs: Outputs, as_json: bool
 ) -> None:
-    """Finish a run, and deliver the result."""
+    """Finish the run in `run_dir`, then print the result and write `outputs`."""
     outputs.check(stored_paths(RunDirectory.peek(run_dir).description.get("problem", {})))
     with display:
         solution = solver.resume(run_dir, progress=display, **options)

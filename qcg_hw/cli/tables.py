@@ -27,7 +27,7 @@ def show_solution(out: Console, solution: Solution) -> None:
 
 
 def show_plan(out: Console, plan: Plan) -> None:
-    """Print a plan beside its alternative."""
+    """Print a plan's forecast cost and error beside its alternative's, and its notices."""
     out.print(summary.plan_title(plan), style="bold")
     out.print(table(*summary.plan_facts(plan), left=1))
     if plan.history:

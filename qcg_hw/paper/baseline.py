@@ -31,8 +31,8 @@ class QsvtDegrees:
 
     Attributes:
         total: d_MI, the paper's count of queries.
-        reciprocal: The share of the polynomial that approximates 1/x.
-        rectangle: The share of the rectangular function that keeps it below 1 near zero.
+        reciprocal: The degree of the factor that approximates 1/x.
+        rectangle: The degree of the rectangular factor that keeps it below 1 near zero.
     """
 
     total: int
@@ -50,7 +50,7 @@ class QsvtSolution:
         queries: The degree of the polynomial.
         paper_queries: d_MI, a few per cent lower: it cuts 1/x off too early to guarantee `eps`.
         success_probability: How often all qubits but the system's read 0.
-        circuit: Leaves x/‖x‖ on its first qubits when they do.
+        circuit: Leaves x/‖x‖ on its first qubits when all others read 0.
         encoding: The block encoding that was used.
         factorised: Whether the encoding took a classical factorisation of A.
     """

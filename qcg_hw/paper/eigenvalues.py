@@ -1,4 +1,4 @@
-"""Ritz values and the condition number, measured by Lanczos on the solver's own estimators."""
+"""Estimates eigenvalues and the condition number by Lanczos, with the solver's circuits."""
 
 import math
 from contextlib import suppress
@@ -45,8 +45,8 @@ class RitzValues:
         values: The Ritz values in ascending order. With shots, the fewest that explain the data.
         std: The standard error of each; zero on `exact`.
         weights: The share of ‖b‖² on each.
-        kappa: The largest over the smallest. Its error is infinite if the smallest cannot be told
-            from zero.
+        kappa: The largest value over the smallest. Its error is infinite if the smallest cannot be
+            told from zero.
         iterations: The iterations that were measured.
         shots: All shots, of every purpose.
         backend: The backend's name.
@@ -89,8 +89,8 @@ def lanczos(
 
     Args:
         A: As for `solve`, but it must be Hermitian and positive definite.
-        b: The start, as for `solve`; by default a random vector. Eigenvalues on which it has no
-            weight stay unseen.
+        b: The start vector, in any form that `solve` takes; by default a random one. Eigenvalues on
+            which it has no weight stay unseen.
         backend: `"exact"`, `"ideal"`, `"fake_NAME"` or a simulator's `BackendV2`.
         method: `"swap"` is the paper's; `"moments"` needs far fewer shots and gates.
         max_iterations: The most iterations. Noise or the size of A may end them sooner.

@@ -1,4 +1,8 @@
-"""Functions of A as circuits: any real polynomial, steps, and A′ from a plain encoding."""
+"""Builds block encodings of polynomials of A, by quantum eigenvalue transformation (QET).
+
+The polynomial may be any real one, such as the paper's approximations of the sign and rectangular
+functions, or the one that turns an encoding of A/α into one of A′ = 2A/α − I.
+"""
 
 from dataclasses import dataclass, field
 from typing import Any
@@ -106,7 +110,10 @@ class Transform:
 
 
 def transform(polynomial: Any, A: Any, *, encoding: str = "auto") -> Transform:
-    """Encode P(A) by positive-side QET: only P's values on the encoding's interval count.
+    """Block-encode the polynomial P(A), by the paper's positive-side QET.
+
+    Only P's values on the encoding's interval count. That is the range of eigenvalues that the
+    encoding maps to [−1, 1].
 
     Args:
         polynomial: A real series from `numpy.polynomial`, or the coefficients of 1, A, A², …
@@ -122,10 +129,11 @@ def transform(polynomial: Any, A: Any, *, encoding: str = "auto") -> Transform:
 
 
 def amplify(U: BlockEncoding, *, eps: float) -> Transform:
-    """Encode A′ = 2A/α − I, given only a plain encoding of A/α, as in the paper's appendix.
+    """Encode A′ = 2A/α − I, given only a block encoding of A/α, as in the paper's appendix.
 
-    With `U.gap` the queries grow as (α/Λ)·log(1/ε), and without it as (1/ε)·log(1/ε). To solve a
-    system, pass `encoding="amplified"` to `solve` instead, which is far cheaper without a gap.
+    With a gap Λ, given as `U.gap`, the queries grow as (α/Λ)·log(1/ε), and without it as
+    (1/ε)·log(1/ε). To solve a system, pass `encoding="amplified"` to `solve` instead, which is far
+    cheaper without a gap.
 
     Args:
         U: The encoding, with the interval (−α, α), of a positive semidefinite A.
@@ -169,7 +177,10 @@ def encode(matrix: Matrix, name: str) -> Encoding:
 
 
 def transform_on(encoding: Encoding, p: Any) -> Transform:
-    """Build the circuit of a NumPy series, between the encoding's frame and its inverse."""
+    """Block-encode p(A) for a NumPy series p, given an encoding of A.
+
+    If the encoding works in another basis, its *frame*, the circuit changes to that and back.
+    """
     shifted = _on_interval(p, encoding.interval)
     circuit, scale = qet.transform(encoding, shifted)
     if encoding.frame:

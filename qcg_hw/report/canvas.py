@@ -1,4 +1,4 @@
-"""What all figures share: their frame, their colours and the line that says where they are from."""
+"""What all figures share: their layout, their colours and a footer that names the backend."""
 
 import io
 import textwrap
@@ -29,7 +29,14 @@ class NotebookFigure(Figure):
 def canvas(
     solution: Solution, title: str, heights: tuple[float, ...] = (1,), height: float = 4.5
 ) -> tuple[Figure, list[Axes]]:
-    """Start a figure of stacked panels that share their horizontal axis."""
+    """Start a figure of stacked panels that share their horizontal axis.
+
+    Args:
+        solution: The run, whose backend the footer names.
+        title: The figure's title.
+        heights: The relative height of each panel.
+        height: The figure's height in inches.
+    """
     figure = NotebookFigure(figsize=(_WIDTH, height), layout="constrained")
     grid = figure.subplots(len(heights), sharex=True, squeeze=False, height_ratios=heights)
     figure.suptitle(title, fontweight="bold", fontsize="medium")

@@ -1,4 +1,7 @@
-"""The figure of the qubits that a run used, laid out from the device's couplings alone."""
+"""Draws the device's coupling map, with the qubits that a run used in colour.
+
+The positions of the qubits are worked out from the couplings alone.
+"""
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
@@ -117,7 +120,7 @@ _OTHER = "#6b6b6b"
 
 
 def qubits_figure(solution: Solution) -> Figure:
-    """Draw the device's coupling map, with each copy's qubits and couplings in a colour."""
+    """Draw the coupling map, with each side-by-side copy of the circuit in a colour."""
     layout = solution.layout
     places = positions(layout.qubits, sorted({*layout.device_couplings, *layout.couplings}))
     copies = f", for {len(layout.patches)} copies side by side" * (len(layout.patches) > 1)

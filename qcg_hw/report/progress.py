@@ -1,4 +1,4 @@
-"""The figures that run along the iterations: residual, maxima and shots, inner products."""
+"""The figures with CG's iterations on the horizontal axis: residual, maxima, inner products."""
 
 from collections.abc import Sequence
 
@@ -17,7 +17,7 @@ _NORMAL_RESIDUAL = r"$\Vert A^\dagger (b - Ax) \Vert \, / \, \Vert A^\dagger b \
 
 
 def residual_figure(solution: Solution) -> Figure:
-    """Draw CG's own estimates against the final residual and the target."""
+    """Draw CG's estimate of the residual at each iteration, the final residual and the target."""
     history = solution.history
     figure, (axes,) = canvas(solution, "Residual")
     estimates = _column(history, "residual")
@@ -48,7 +48,7 @@ def residual_figure(solution: Solution) -> Figure:
 
 
 def maxima_figure(solution: Solution) -> Figure:
-    """Draw the polynomials' maxima over the shots that their iterations took."""
+    """Draw the maxima of CG's polynomials at each iteration, and beneath them its shots."""
     history = solution.history
     shots = _column(history, "shots")
     title, heights = ("Maxima and shots", (3, 2)) if shots.any() else ("Maxima", (1,))
@@ -73,7 +73,7 @@ def maxima_figure(solution: Solution) -> Figure:
 
 
 def estimates_figure(solution: Solution) -> Figure:
-    """Draw both inner products of each iteration, raw beside mitigated."""
+    """Draw ⟨r|r⟩ and ⟨p|A|p⟩ at each iteration, raw beside mitigated."""
     history, mitigated = solution.history, solution.mitigation != "none"
     title = "Inner products" + ", raw and mitigated" * mitigated
     figure, panels = canvas(solution, title, (1, 1))
