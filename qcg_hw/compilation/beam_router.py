@@ -1,7 +1,9 @@
-"""Routing of circuits that are too wide for the exact router, with the same moves and prices.
+"""Routing by beam search, for circuits that are too wide for `exact_router`.
 
-Only the most promising layouts are kept after each gate. The search starts from the qubits in the
-order in which a ladder of gates would chain them, which keeps a ladder's cost linear in its length.
+It uses that router's ways to do a CX, at the same costs in gates. A layout gives the node of the
+coupling graph that holds each qubit, and only the most promising layouts are kept after each gate.
+The search starts from the qubits in the order in which a ladder of gates would chain them, which
+keeps a ladder's cost linear in its length.
 """
 
 from collections.abc import Sequence
@@ -76,7 +78,12 @@ class _Beam:
 def search(
     width: int, edges: Edges, pairs: list[list[int]], start: Sequence[int] | None = None
 ) -> tuple[list[int], list[Move]]:
-    """Return the first layout, unless `start` gives it, and the moves of each CX."""
+    """Find cheap swaps for the CX gates on `pairs`, on a graph of `width` nodes.
+
+    Returns:
+        The first layout, which is `start` if that is given. And for each CX, the swaps before it
+            and whether one more swap merges into it.
+    """
     beam, gates = _Beam(width, edges), np.array(pairs)
     if start is None:
         starts = _chained(beam, gates)

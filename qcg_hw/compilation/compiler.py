@@ -1,4 +1,9 @@
-"""Turns logical circuits into programs whose copies run on a device's best places."""
+"""Turns logical circuits into programs: scheduled native gates on a device's best qubits.
+
+Several copies of a circuit can run side by side in one shot. The physical qubits of one copy are
+its place. A walk is a circuit that repeats the query, the unitary of a block encoding, with
+reflections in between.
+"""
 
 from collections.abc import Callable, Collection, Hashable, Sequence
 from dataclasses import dataclass, field, replace
@@ -31,13 +36,15 @@ _TYPICAL_MOMENT = 5
 
 @dataclass(frozen=True, eq=False)
 class Compiled:
-    """A circuit with its places on the device, from which programs are made.
+    """A circuit that is routed and has its physical qubits, but is not scheduled yet.
 
     Attributes:
         name: What it measures.
-        parts: Its routed `Piece`s, or without a device its `Verbatim` segments.
-        site: Where its copies run; None without a device.
+        parts: Its consecutive stretches: routed `Piece`s, or without a device `Verbatim` segments
+            of the logical circuit.
+        site: The places of its copies and their wiring; None without a device.
         circuit: If it was compiled as a whole, its native gates on the first place.
+        programs: The programs made from it so far, by noise factor and decoupling sequence.
     """
 
     name: str
@@ -64,7 +71,7 @@ class Compiler:
     def __init__(
         self, device: Device, copies: int | str = 1, suppression: Suppression | None = None
     ) -> None:
-        """Set the compiler up for so many copies of a circuit side by side, or `auto`."""
+        """Set the compiler up. `copies` is how many run side by side: a number, or `auto`."""
         self.device, self.suppression = device, suppression or Suppression()
         self._copies = copies
         target = device.target
@@ -85,9 +92,10 @@ class Compiler:
         self._walks: dict[Encoding, tuple[RoutedWalk, Site]] = {}
 
     def moved(self, device: Device | None = None, avoid: Collection[int] = ()) -> "Compiler":
-        """Return a compiler for the device as it is now, which keeps off some more qubits.
+        """Return a new compiler for an updated `device`, which leaves the qubits in `avoid` out.
 
-        It also keeps off those that this one does, and prefers qubits that have been measured.
+        It also leaves out the qubits that this compiler does. It prefers qubits that earlier
+        circuits measure, since their readout is already calibrated.
         """
         device = device or self.device
         faulty = device.faulty_qubits.union(self.device.faulty_qubits, avoid)
@@ -107,9 +115,11 @@ class Compiler:
         resolve: bool = True,
         reference: bool = False,
     ) -> Compiled:
-        """Compile `walk.interference_circuit`. All of an encoding's share their places.
+        """Compile `walk.interference_circuit`, which measures amplitudes of T_degree(A′)|b⟩.
 
-        A reference of odd degree is one query longer, since its walk has to come back.
+        The arguments are that function's. On a device with a coupling map, all such circuits of one
+        encoding run on the same places. With `reference`, an odd degree is raised by one, since the
+        second half of the walk has to undo the first.
         """
         degree += degree % 2 if reference else 0
         kind = {"imaginary": imaginary, "resolve": resolve, "reference": reference}
@@ -129,7 +139,7 @@ class Compiler:
         return self._once((encoding, pair, degree, *kind.values()), build)
 
     def moment(self, b: State, degree: int) -> Compiled:
-        """Compile `walk.moment_circuit`."""
+        """Compile `walk.moment_circuit`, which measures the moment ⟨b|T_degree(A′)|b⟩."""
 
         def build() -> Compiled:
             if self.device.target is None:
@@ -139,7 +149,7 @@ class Compiler:
         return self._once(("moment", b, degree), build)
 
     def echo(self, b: State, queries: int = 2) -> Compiled:
-        """Compile `walk.echo_circuit`, for the places of the moments."""
+        """Compile `walk.echo_circuit`, a walk that undoes itself, for the places of the moments."""
         return self._once(
             ("echo", b, queries), lambda: self._like_moments(b, walk.echo_circuit(b, queries))
         )
@@ -154,9 +164,10 @@ class Compiler:
         return self._whole(circuit, family, lambda: circuit)
 
     def on_qubits(self, circuit: QuantumCircuit, qubits: Sequence[int]) -> Compiled:
-        """Translate a circuit whose gates the given physical qubits have, without routing it.
+        """Translate a circuit to native gates on the given physical qubits, without routing it.
 
-        If there are several times as many qubits as it has, each group of them gets a copy.
+        The qubits must be coupled wherever the circuit has a two-qubit gate. If there are several
+        times as many as the circuit needs, each consecutive group of them gets a copy.
         """
         width = circuit.num_qubits
         places = [tuple(qubits[i : i + width]) for i in range(0, len(qubits), width)]
@@ -165,7 +176,7 @@ class Compiler:
         return self.placed(native, *places)
 
     def placed(self, native: QuantumCircuit, *places: Place) -> Compiled:
-        """Take a circuit that is routed and in native gates as it is, for these places."""
+        """Wrap a routed circuit of native gates, unchanged, with one copy on each place."""
         piece = Piece.of(native)
         edges = tuple(sorted({(min(pair), max(pair)) for pair in piece.pairs}))
         return Compiled(native.name, [piece], Site(self.device, places, edges), native)
@@ -173,13 +184,13 @@ class Compiler:
     def program(
         self, compiled: Compiled, fold: float = 1, decoupling: str | None = None
     ) -> Program:
-        """Make the program of a compiled circuit.
+        """Schedule a compiled circuit, and return the program that a backend can run.
 
         Args:
             compiled: The circuit.
-            fold: How many times its gates, and so its noise, are to be there. Odd numbers repeat
-                every gate, and others an evenly spread share of the layers.
-            decoupling: A sequence to use instead of the run's.
+            fold: The factor by which gate folding multiplies its gates, and so its noise. An odd
+                number repeats every gate, and any other an evenly spread share of the layers.
+            decoupling: A dynamical decoupling sequence to use instead of the compiler's own.
         """
         if fold < 1 or decoupling not in (None, *SEQUENCES):
             raise ValueError(f"There is no program of fold {fold} with decoupling {decoupling}.")

@@ -1,4 +1,4 @@
-"""Pulses that echo away the phase that an idle qubit gathers, alone and with its neighbours.
+"""Dynamical decoupling: pulses that cancel the phase which an idle qubit gathers.
 
 An X pulse turns the sign with which a qubit's detuning acts. ZZ between two neighbours acts with
 the product of their signs, so it survives if both are pulsed at the same moments.
@@ -17,7 +17,7 @@ _MINUS, _Y, _MINUS_Y = (
     [("rz", (angle,)), ("x", ()), ("rz", (-angle,))] for angle in (pi, pi / 2, -pi / 2)
 )
 
-# A pattern lists pulses, each with the share of the free time that passes before it.
+# A pattern lists pulses, each with the share of the idle time that passes before it.
 _Pattern = Sequence[tuple[float, list[Pulse]]]
 _QUARTERS: _Pattern = [(1 / 4, _PLUS), (3 / 4, _MINUS)]
 _HALVES: _Pattern = [(1 / 2, _PLUS), (1, _MINUS)]
@@ -38,14 +38,14 @@ _SHORTEST_PAUSE = 0.2e-6
 
 @dataclass(eq=False)
 class Pause:
-    """A time in which a wire has no gate.
+    """A stretch of time in which a wire has no gate.
 
     Attributes:
         wire: The wire.
-        start: When it begins, in ticks.
+        start: When it begins, in ticks of the device's `dt`.
         end: When it ends.
-        pulses: The start and the gates of each decoupling pulse in it.
-        turns: The middle of each of those pulses.
+        pulses: The start time and the gates of each decoupling pulse in it.
+        turns: The time of the middle of each of those pulses.
     """
 
     wire: int
@@ -69,12 +69,14 @@ class Pause:
 
 @dataclass(frozen=True)
 class Decoupling:
-    """A way to fill pauses.
+    """A decoupling sequence, with what it takes to put it into pauses.
 
     Attributes:
-        sequence: Its name.
-        twirled: Whether the circuit is twirled.
-        dt: The seconds of a tick.
+        sequence: `off`, `XX`, `XpXm`, `XY4`, or `staggered`, which pulses neighbours at different
+            times to cancel their ZZ as well.
+        twirled: Whether the circuit is twirled, which raises the shortest pause that `staggered`
+            fills.
+        dt: The length of a tick in seconds.
     """
 
     sequence: str
@@ -82,7 +84,7 @@ class Decoupling:
     dt: float
 
     def fill(self, pauses: Sequence[Pause], style: Style) -> None:
-        """Put pulses into pauses, of which each wire's are given in order of time."""
+        """Add the pulses to `pauses`, in place. Each wire's pauses must be in order of time."""
         if self.sequence == "staggered":
             self._stagger(pauses, style)
         elif self.sequence != "off":
@@ -125,7 +127,7 @@ def simultaneous(pauses: Sequence[Pause], edges: Edges) -> Iterator[tuple[Pause,
 
 
 def unechoed(one: Pause, other: Pause) -> float:
-    """Return the ticks for which ZZ acts between two simultaneous pauses, less those it undoes."""
+    """Return the net ticks for which ZZ acts in two overlapping pauses; each pulse reverses it."""
     start, end = max(one.start, other.start), min(one.end, other.end)
     turns = sorted(min(max(turn, start), end) for turn in one.turns + other.turns)
     spans = pairwise([start, *turns, end])

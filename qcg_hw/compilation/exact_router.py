@@ -1,8 +1,9 @@
 """Routing with the fewest two-qubit gates, for circuits of a few qubits.
 
-Dynamic programming over every assignment of qubits to places finds the best first layout and the
-best swaps for the given order of gates. Unlike Sabre, it knows that a swap next to a CX on the
-same pair costs one more CX and not three, and that a CX can bridge one qubit for four.
+A layout gives the node of the coupling graph that holds each qubit. Dynamic programming over all
+layouts finds the best first one and the best swaps for the given order of gates. Unlike Sabre, it
+knows that a swap merged into a CX on the same pair costs one more CX and not three, and that four
+CX gates do a CX across one qubit in between (a bridge).
 """
 
 from collections.abc import Callable, Sequence
@@ -76,7 +77,8 @@ _layouts = cache(_Layouts)
 def route(circuit: QuantumCircuit, edges: Edges, find: Search) -> QuantumCircuit:
     """Route a circuit of CX, one-qubit gates and measurements on a graph of as many qubits.
 
-    The circuit must start from the all-zero state, since the first layout is not returned.
+    `find` chooses the first layout and the swaps. The circuit must start from the all-zero state,
+    since the first layout is not returned.
     """
     return follow(circuit, edges, *find(circuit.num_qubits, edges, cx_pairs(circuit)))[0]
 
@@ -88,7 +90,7 @@ def cx_pairs(circuit: QuantumCircuit) -> list[list[int]]:
 
 
 def swapped(layout: Sequence[int], *edges: tuple[int, int]) -> list[int]:
-    """Return the place of each wire after swaps on these edges."""
+    """Return the layout after swaps on these edges."""
     for a, b in edges:
         layout = [b if p == a else a if p == b else p for p in layout]
     return list(layout)
@@ -97,7 +99,7 @@ def swapped(layout: Sequence[int], *edges: tuple[int, int]) -> list[int]:
 def follow(
     circuit: QuantumCircuit, edges: Edges, first: Sequence[int], moves: Sequence[Move]
 ) -> tuple[QuantumCircuit, list[int]]:
-    """Make the moves from a first layout; return the routed circuit and its last layout."""
+    """Apply the swaps that a search chose; return the routed circuit and its last layout."""
     neighbours = [
         {q for edge in edges if p in edge for q in edge} - {p} for p in range(circuit.num_qubits)
     ]
@@ -134,7 +136,11 @@ def follow(
 def search(
     width: int, edges: Edges, pairs: list[list[int]], start: Sequence[int] | None = None
 ) -> tuple[list[int], list[Move]]:
-    """Return the best first layout, unless `start` gives it, and the moves of each CX."""
+    """Find the cheapest swaps for the CX gates on `pairs`, on a graph of `width` nodes.
+
+    Returns:
+        The best first layout, or `start` if that is given, and a `Move` for each CX.
+    """
     layouts = _layouts(width, edges)
     cost = np.zeros(len(layouts.place), dtype=np.int16)
     if start is not None:

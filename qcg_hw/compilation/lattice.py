@@ -1,4 +1,9 @@
-"""The healthy part of a device's coupling graph, and the best places on it."""
+"""The working part of a device's coupling graph, and how noisy a circuit is on each part of it.
+
+A shape is a small connected graph that a circuit is routed on. A place is one embedding of it in
+the device: the physical qubit of each node. Places are compared by their faults, the expected
+number of errors in one shot.
+"""
 
 import math
 from collections import Counter
@@ -33,7 +38,7 @@ _WIDEST_FULL_SEARCH = 12
 
 @dataclass(frozen=True)
 class Shape:
-    """A small coupling graph, and each way to lay it on the device as a row of physical qubits."""
+    """A small coupling graph, and some of its places: one row of physical qubits for each."""
 
     edges: Edges
     places: np.ndarray
@@ -41,7 +46,7 @@ class Shape:
 
 @dataclass(frozen=True)
 class Load:
-    """What a routed circuit asks of the qubits of its shape.
+    """The gate counts, depth and measurements of a routed circuit, which decide its faults.
 
     Attributes:
         gates: Two-qubit gates on each edge.
@@ -55,14 +60,14 @@ class Load:
 
     @classmethod
     def of(cls, pairs: Sequence[tuple[int, int]], measured: Sequence[int]) -> "Load":
-        """Describe a circuit by the wires of its two-qubit gates, in order."""
+        """Return the load of two-qubit gates on these pairs of wires, in order of time."""
         depth: Counter[int] = Counter()
         for a, b in pairs:
             depth[a] = depth[b] = max(depth[a], depth[b]) + 1
         return cls(Counter(pairs), max(depth.values(), default=0), measured)
 
     def times(self, repeats: float) -> "Load":
-        """Return the load of so many repeats before one measurement."""
+        """Return the load of the circuit repeated `repeats` times and then measured once."""
         gates = {edge: repeats * count for edge, count in self.gates.items()}
         return Load(gates, repeats * self.layers, self.measured)
 
@@ -110,17 +115,17 @@ class Lattice:
         return list(self._healthy)
 
     def shapes(self, width: int) -> list[Shape]:
-        """List the most promising coupling graphs of so many qubits."""
+        """List a few shapes of `width` qubits: the most compact, the longest, the least noisy."""
         if width not in self._shapes:
             self._shapes[width] = self._find_shapes(width)
         return self._shapes[width]
 
     def gates_per_fault(self) -> float:
-        """Return how many two-qubit gates a circuit has for each fault, on a usual place."""
+        """Return after how many two-qubit gates one fault is expected, at the median error."""
         return 1 / (_FAULTS_PER_GATE_ERROR * self.gate_error) if self.gate_error else math.inf
 
     def everywhere(self, shape: Shape) -> np.ndarray:
-        """List all the ways to lay a shape on the device, or many where there are too many."""
+        """Return the places of a shape, one a row: all of them, unless there are too many."""
         width = shape.places.shape[1]
         if width > _WIDEST_FULL_SEARCH:
             return shape.places
@@ -140,7 +145,10 @@ class Lattice:
         return faults
 
     def faults(self, places: np.ndarray, load: Load, calibrated: Collection[int]) -> np.ndarray:
-        """Return what gates, waiting and readout cost on each place, in faults."""
+        """Return the faults from gates, idling and readout on each place.
+
+        A measured qubit that is not in `calibrated` adds a small penalty for its calibration.
+        """
         measured = places[:, load.measured]
         faults = self._decay[places].sum(axis=1) * load.layers * self._layer_seconds
         for (a, b), count in load.gates.items():

@@ -1,7 +1,8 @@
-"""Loads b beside the reference state with few gates.
+"""Prepares b, in superposition with the reference state it interferes with, by few gates.
 
 Multiplexed rotations load a vector without structure by about 2ⁿ gates between all pairs of qubits,
-which routing doubles. A circuit that is fitted to a line needs half as many, and no routing.
+which routing doubles. A circuit on a line of qubits, with numerically fitted angles, needs half as
+many, and no routing.
 """
 
 from collections.abc import Sequence
@@ -18,12 +19,12 @@ from qcg_hw.errors import InputError
 
 
 def loading(block: Block, wires: Sequence[int], line: Sequence[int]) -> Piece:
-    """Return a piece that prepares what a block does from |0⟩.
+    """Return gates that prepare the same state from |0⟩ as `block`, fitted if that saves any.
 
     Args:
-        block: The preparation.
+        block: The state preparation.
         wires: The wire of each of its qubits.
-        line: All wires of the piece, in an order in which neighbours lie close on the device.
+        line: All wires of the result, in an order in which neighbours lie close on the device.
     """
     circuit = QuantumCircuit(len(line))
     fitted = _fitted(block, [wires.index(wire) for wire in line if wire in wires])

@@ -1,4 +1,7 @@
-"""The gates that one place of a device has, and how long they take."""
+"""The native gates and their durations on a place, the physical qubits of one copy of a circuit.
+
+It also writes a run, the one-qubit gates between two two-qubit gates of a wire, in native gates.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -23,7 +26,7 @@ _REAL = ("sx", "x", "u2", "u3")
 
 
 class Entangler(NamedTuple):
-    """A native two-qubit gate, its wires in the order that the device takes, and its ticks."""
+    """A native two-qubit gate: its name, its wires in the device's order, and its length in dt."""
 
     name: str
     wires: tuple[int, int]
@@ -32,9 +35,10 @@ class Entangler(NamedTuple):
 
 @dataclass(frozen=True)
 class Style:
-    """All that the schedule of a copy depends on. Places of equal style share their segments.
+    """The native gates and durations of a place, which are all that its schedule depends on.
 
-    Times are in ticks, the device's `dt`, and all 0 if it publishes none.
+    Places of equal style share one schedule. Times are in ticks, the device's `dt`, and all 0 if it
+    publishes none.
 
     Attributes:
         edges: The coupled pairs of wires.
@@ -52,7 +56,7 @@ class Style:
 
     @classmethod
     def of(cls, target: Target, place: Place, edges: Edges) -> "Style":
-        """Read the style of a place."""
+        """Read from the target the style of a place whose wires are coupled by `edges`."""
         pairs = [pair for a, b in edges for pair in ((a, b), (b, a))]
         names = [name for name in _REAL if name in target]
         return cls(
@@ -78,7 +82,7 @@ class Style:
         return sum(self.ticks[wire][name] for name, _ in pulses)
 
     def synthesise(self, run: Run) -> list[Pulse]:
-        """Write a run with the fewest pulses."""
+        """Return native gates that apply a run with the fewest pulses."""
         names = self.ticks[0]
         pulses: list[Pulse] = []
         for position, part in enumerate(run):
@@ -90,7 +94,7 @@ class Style:
         return pulses
 
     def dress(self, run: Run) -> list[Pulse]:
-        """Write a run with two sx pulses, which makes room for any twirl."""
+        """Return native gates for a run, with two sx pulses so that rz angles can add any twirl."""
         pulses = self.synthesise(run) if len(run) > 1 else []
         if sum(name == "sx" for name, _ in pulses) >= 2:
             return pulses
@@ -103,7 +107,7 @@ class Style:
 
 
 def amplified(pulses: Sequence[Pulse], pairs: int) -> list[Pulse]:
-    """Follow each real pulse G by so many pairs G†·G."""
+    """Fold gates to amplify their noise: follow each physical pulse G by `pairs` times G†·G."""
     longer = []
     for pulse in pulses:
         longer += [pulse] if pulse[0] in VIRTUAL else [pulse, *[*_inverse(pulse), pulse] * pairs]

@@ -1,7 +1,8 @@
-"""Programs for `exact` and `ideal`, which run logical circuits as they are.
+"""Programs for the backends `exact` and `ideal`, which run logical circuits as they are.
 
-Walks of hundreds of queries are lists of the same few segments, so that neither building nor
-counting them takes a time that grows with the square of the degree.
+A walk repeats the query of a block encoding up to hundreds of times. Its program lists the same few
+segments (shared subcircuits) again and again, so that neither building the circuits nor counting
+their gates takes a time that grows with the square of the degree.
 """
 
 from collections import Counter
@@ -20,7 +21,7 @@ _Write = Callable[[QuantumCircuit], object]
 
 
 class LogicalPrograms:
-    """Makes the segments of logical circuits, and programs of them."""
+    """Splits logical circuits into segments, each built once, and joins these into programs."""
 
     def __init__(self) -> None:
         self._count = GateCounter()
@@ -29,7 +30,7 @@ class LogicalPrograms:
         self._segments: dict[Hashable, Verbatim] = {}
 
     def program(self, name: str, segments: Sequence[Verbatim]) -> Program:
-        """Make the program that plays these segments."""
+        """Return the program that runs these segments in order; the last one measures."""
         for segment in set(segments).difference(self._gates):
             self._gates[segment] = self._count(segment.played)
         last = segments[-1].played

@@ -1,7 +1,8 @@
-"""Stretches of a circuit as CZ gates and the one-qubit gates between them.
+"""Stretches of a circuit, called pieces, as CZ gates and the one-qubit gates between them.
 
-In this form a stretch can be inverted, joined to the next, and given any device's gates without
-the transpiler, which would take a hundred times as long.
+The consecutive one-qubit gates on a wire are called a run. In this form a stretch can be inverted,
+joined to the next, and given any device's gates without the transpiler, which would take a hundred
+times as long.
 """
 
 from collections.abc import Collection, Sequence
@@ -16,7 +17,7 @@ from qiskit.synthesis import OneQubitEulerDecomposer
 from qiskit.transpiler import PassManager, generate_preset_pass_manager
 
 Run = tuple[Any, ...]
-"""One-qubit gates in order of time: a matrix, then for each free rz its angle and a matrix."""
+"""One-qubit gates in order of time: a matrix, then the angle and a matrix for each unbound rz."""
 
 IDLE: Run = (np.eye(2),)
 H: Run = (HGate().to_matrix(),)
@@ -76,7 +77,7 @@ class Piece:
 
     @classmethod
     def of(cls, circuit: QuantumCircuit) -> "Piece":
-        """Read a circuit of one-qubit gates, CZ, CX or ECR gates, and final measurements."""
+        """Convert a circuit of one-qubit gates, CZ, CX or ECR gates, and final measurements."""
         index = {qubit: i for i, qubit in enumerate(circuit.qubits)}
         runs, gates, measured = [IDLE] * circuit.num_qubits, [], {}
         for step in circuit.data:
@@ -96,7 +97,7 @@ class Piece:
 
     @classmethod
     def optimised(cls, circuit: QuantumCircuit, level: int = 2) -> "Piece":
-        """Read any circuit, in as few CZ gates as the transpiler finds at this level."""
+        """Convert any circuit, in as few CZ gates as this optimisation level of Qiskit finds."""
         return cls.of(_translator(level).run(circuit))
 
     @classmethod
@@ -156,7 +157,7 @@ class Piece:
     def split_tail(
         self, *, diagonal: Collection[int] = (), blocked: Collection[int] = ()
     ) -> tuple["Piece", "Piece"]:
-        """Split off all gates that can be moved behind whatever follows the piece.
+        """Split off the tail: the last gates, as far as they commute with what follows the piece.
 
         Args:
             diagonal: Wires on which what follows is diagonal, as a CZ or a measurement is.

@@ -1,7 +1,12 @@
-"""Chooses the shape that a circuit is routed on, how many copies of it run, and where.
+"""Chooses the qubits that a circuit runs on, and how many copies of it run side by side.
 
-IBM bills a shot whatever its width. A copy with f faults needs e^(2f) times the shots of a perfect
-one, so the copies together are worth Σ e^(−2f). Each also adds to the faults of the others.
+A circuit is routed on a few shapes, which are small subgraphs of the device's coupling graph. Each
+copy then needs a place: physical qubits that are coupled like the shape. `Placer` routes the
+circuit on each shape, and `Spreader` picks the best shape and its places.
+
+IBM bills a shot whatever its width. A copy with f faults (expected errors a shot) needs e^(2f)
+times the shots of a perfect one, so the copies together are worth Σ e^(−2f). Each also adds to the
+faults of the others.
 """
 
 from collections import Counter
@@ -57,7 +62,7 @@ class Choice:
 
 
 class Spreader:
-    """Places copies on a lattice, by the figures that the device publishes."""
+    """Chooses places for the copies of a routed circuit, by the device's published error rates."""
 
     def __init__(self, device: Device, lattice: Lattice, copies: int | str) -> None:
         self._lattice, self._copies, self._simulated = lattice, copies, device.simulated
@@ -72,7 +77,7 @@ class Spreader:
         """Return the best of several routings of a circuit, by its index, and its places.
 
         Args:
-            options: The shape of each routing, and its load in a typical circuit.
+            options: The shape of each routing, and the gate counts of a typical circuit on it.
             gates: The two-qubit gates of the deepest circuit, which bound the simulated copies.
             calibrated: Qubits whose readout is known.
 
@@ -170,10 +175,10 @@ _DEEP_CIRCUITS = 10
 
 
 class Placer:
-    """Places circuits on a lattice, and remembers which qubits they measure.
+    """Routes circuits, chooses their places, and remembers which qubits they measure.
 
     Attributes:
-        measured: The qubits that have been given to a measurement, and so will be calibrated.
+        measured: The qubits that the circuits so far may measure, whose readout gets calibrated.
     """
 
     def __init__(
@@ -188,7 +193,7 @@ class Placer:
         self._spreader = Spreader(device, lattice, copies)
 
     def alone(self, circuit: QuantumCircuit) -> tuple[QuantumCircuit, Place]:
-        """Route one circuit of CX and one-qubit gates, and find its one best place."""
+        """Return a circuit of CX and one-qubit gates routed, and the best place for one copy."""
         options = []
         for shape in self._shapes(circuit.num_qubits, len(coupled_pairs(circuit))):
             routed = routing.route_circuit(circuit, shape.edges)
@@ -201,7 +206,10 @@ class Placer:
         return routed, place
 
     def family(self, typical: QuantumCircuit) -> Site:
-        """Choose the site of circuits like this one, which go as deep as the noise lets them."""
+        """Choose one shape and its places for all circuits that resemble `typical`.
+
+        The choice assumes that they get as deep as the noise allows.
+        """
         gates = len(coupled_pairs(typical))
         shapes = self._shapes(typical.num_qubits, gates)
         deepest = min(self._lattice.gates_per_fault(), routing.LONG)
@@ -210,7 +218,12 @@ class Placer:
         return self._spread(shapes, loads, _DEEP_CIRCUITS * deepest)[1]
 
     def walk(self, logical: LogicalWalk) -> tuple[Course, Site]:
-        """Choose the course and the site of a walk's circuits, the same for every degree and b."""
+        """Choose the routing and the places of a walk, the repeated queries of a block encoding.
+
+        Returns:
+            The routed steps that repeat, and the places with their wiring. Both serve every degree
+                and every b.
+        """
         shapes = self._shapes(logical.width, len(logical.core.gates))
         courses = logical.courses([shape.edges for shape in shapes])
         gates, rows = min(course.gates for course in courses), 2**logical.encoding.system_qubits
@@ -237,6 +250,6 @@ class Placer:
 
 
 def load_of(routed: QuantumCircuit) -> Load:
-    """Return what a routed circuit asks of its qubits."""
+    """Return a routed circuit's two-qubit gates on each edge, its depth and its measured wires."""
     gates = Counter(coupled_pairs(routed.decompose("swap")))
     return Load(gates, routed.depth(lambda step: len(step.qubits) == 2), measured_wires(routed))

@@ -1,4 +1,9 @@
-"""Chooses the router that a circuit's size allows, and routes circuits and pieces with it."""
+"""Routes circuits on a coupling graph, with the best router that their size allows.
+
+The exact router takes the smallest, a beam search larger ones, and Sabre the longest. Besides whole
+circuits it routes pieces, which are stretches of a circuit in CZ and one-qubit gates, and cycles:
+pieces that end in the layout that they start from, so that they can be repeated.
+"""
 
 import math
 from collections.abc import Sequence
@@ -26,14 +31,14 @@ and noise leaves little of such a circuit anyway."""
 _ROUTING_WORK = 8_000_000
 # So many gates of a long piece choose the layout that Sabre starts from.
 _LEADING_GATES = 100
-# The best endless route nearly always repeats within so many rounds.
+# The best endless route nearly always repeats within so many passes through its pieces.
 _ROUNDS = 4
 # More gates than this are not worth a second of search for the few per cent that a cycle saves.
 _LONGEST_CYCLE_SEARCH = 400
 
 
 class Lap(NamedTuple):
-    """A routed piece of a cycle, and the layout in which its first gate finds its wires."""
+    """One routed piece of a cycle, and the layout at its first gate."""
 
     piece: Piece
     layout: Layout
@@ -56,9 +61,10 @@ def route_circuit(circuit: QuantumCircuit, edges: Edges) -> QuantumCircuit:
 def route_piece(
     piece: Piece, edges: Edges, start: Layout | None = None, *, level: int = 2
 ) -> tuple[Piece, Layout]:
-    """Route a piece from a layout; return it and its last layout.
+    """Route a piece from the layout `start`; return the routed piece and its last layout.
 
-    Without a layout the piece starts from |0⟩, in whichever is best.
+    Without `start`, the qubits must begin in |0⟩, and the best layout is chosen. `level` is the
+    transpiler's optimisation level.
     """
     routed, last = _route(piece.to_circuit(), edges, start)
     return Piece.optimised(routed if start else _from_zero(routed), level), last
@@ -73,7 +79,13 @@ def route_into(piece: Piece, edges: Edges, end: Layout, *, level: int = 2) -> Pi
 def route_mirrored(
     core: Piece, edges: Edges, pair: tuple[int, int], *, level: int = 2
 ) -> list[Lap]:
-    """Route a CZ, the core's inverse, a CZ and the core, the one the mirror image of the other."""
+    """Route the cycle CZ, inverse of `core`, CZ, `core`, where both CZ gates act on `pair`.
+
+    Only `core` is routed. Its inverse is the same gates backwards, which restores the layout.
+
+    Returns:
+        Two laps: a CZ and the inverse, then a CZ and `core`.
+    """
     pairs = tuple(core.pairs)
     long = len(pairs) > LONG
     planned = (pair, *pairs[:_LEADING_GATES]) if long else (pair, *pairs, pair)
@@ -103,7 +115,8 @@ def route_cycle(
     """Route pieces that repeat, by finding where a long route from `start` repeats a layout.
 
     Returns:
-        Whole rounds of the pieces; none if they are too long, or no layout came up twice.
+        The laps of the cheapest cycle, which passes through all `steps` once or several times. The
+            list is empty if the pieces are too long, or no layout came up twice.
     """
     pieces, width = [*steps] * _ROUNDS, steps[0].width
     pairs = tuple(pair for piece in pieces for pair in piece.pairs)

@@ -1,4 +1,8 @@
-"""The places on which the copies of some circuits run, and the programs made for them."""
+"""Schedules routed circuits for the physical qubits that their copies run on.
+
+Copies of a circuit run side by side. The qubits of one copy are its place, and all places together
+are a site. A circuit comes as a list of pieces, stretches that many circuits share.
+"""
 
 from collections.abc import Sequence
 from fractions import Fraction
@@ -46,7 +50,11 @@ class Site:
     def program(
         self, name: str, pieces: Sequence[Piece], fold: float, suppression: Suppression
     ) -> Program:
-        """Make the program that plays the pieces one after another, with `fold` times the noise."""
+        """Schedule the pieces one after another on every place, and return the program.
+
+        `fold` is the factor by which gate folding multiplies the noise, and `suppression` says
+        which twirling and decoupling to schedule for.
+        """
         share = Fraction((fold - 1) / 2).limit_denominator(_FINEST_SHARE)
         # A walk has two alternating pieces, so each moves on to its next phase at every other step.
         foldings = [Folding(share, i // 2 % share.denominator) for i in range(len(pieces))]

@@ -1,7 +1,11 @@
-"""Puts a piece in time, as the device will play it: amplified, twirled and decoupled.
+"""Schedules a piece, a stretch of a routed circuit, in the gates and delays that a device runs.
 
-Every gate comes as late as it can. With twirling, the one-qubit gates before each two-qubit gate
-are written with two sx pulses, so that a twirl changes only the angles of the rz gates around them.
+`schedule` translates the piece to native gates, folds them to amplify the noise, starts each as
+late as it can, and fills idle time with decoupling pulses. The result is a `TimedSegment`, which
+can estimate its own errors. Times are in ticks, the device's `dt`.
+
+With twirling, the one-qubit gates before each two-qubit gate are written with two sx pulses. The
+twirls that `qcg_hw.backends.twirling` draws then change only the angles of the rz gates.
 """
 
 from collections import Counter, defaultdict
@@ -24,12 +28,13 @@ from qcg_hw.compilation.pieces import AS_CZ, IDLE, Piece, Run, joined
 
 
 class TimedSegment(Segment):
-    """Native gates and delays that fill the same time on every wire.
+    """A scheduled piece: native gates and delays that fill the same time on every wire.
 
     Attributes:
         ticks: How long it lasts.
-        idle: For each wire, the ticks for which it idles with something to lose.
-        overlaps: For each edge, the sum of the squared ticks for which ZZ acts unechoed.
+        idle: For each wire, the ticks for which it idles after its first gate, and so decays.
+        overlaps: For each edge, the sum of the squared ticks for which ZZ acts between two idle
+            wires and no decoupling pulse cancels it.
     """
 
     def __init__(
@@ -68,7 +73,7 @@ class TimedSegment(Segment):
         return digest((name, wires, [*map(printable, values)]) for name, wires, values in self.ops)
 
     def faults(self, target: Target, zz: Mapping[tuple[int, int], float], place: Place) -> float:
-        """Add up the Pauli faults that the published figures lead one to expect on a place.
+        """Return the expected number of Pauli errors in one shot on the given physical qubits.
 
         Args:
             target: The error rates and relaxation times.
@@ -90,10 +95,10 @@ class TimedSegment(Segment):
 
 @dataclass(frozen=True, eq=False)
 class Handover:
-    """What a segment leaves to the next.
+    """The state of the wires that one segment passes on to the next.
 
     Attributes:
-        runs: The one-qubit gates that each wire still owes. They merge with its next ones.
+        runs: Each wire's last one-qubit gates, which are held back to merge with its next ones.
         fresh: The wires that are still in |0⟩, and so lose nothing by waiting.
     """
 
@@ -103,7 +108,7 @@ class Handover:
 
 @dataclass(frozen=True)
 class Folding:
-    """Which layers of two-qubit gates are amplified, with the one-qubit gates before them.
+    """Which layers of two-qubit gates are folded, with the one-qubit gates before them.
 
     Attributes:
         share: How many pairs G†·G follow a layer on average.
@@ -114,7 +119,7 @@ class Folding:
     phase: int = 0
 
     def pairs(self, layer: int) -> int:
-        """Return how many pairs follow a layer."""
+        """Return how many pairs G†·G follow the layer with this index."""
         above, below = self.share.as_integer_ratio()
         return (layer + self.phase + 1) * above // below - (layer + self.phase) * above // below
 
@@ -134,7 +139,15 @@ class _Step:
 def schedule(
     piece: Piece, handover: Handover, style: Style, decoupling: Decoupling, folding: Folding
 ) -> tuple[TimedSegment, Handover]:
-    """Schedule a piece that follows a handover, and return the segment and the next handover."""
+    """Schedule a piece; return its segment and the handover to the next piece.
+
+    Args:
+        piece: The routed gates.
+        handover: What the piece before it left.
+        style: The native gates of the qubits, and their durations.
+        decoupling: The sequence for idle time, and whether the circuit is twirled.
+        folding: Which gates are repeated to amplify the noise.
+    """
     steps, owed = _steps(piece, handover, style, folding, twirled=decoupling.twirled)
     ticks = _as_late(steps, style)
 

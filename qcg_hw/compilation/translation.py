@@ -1,4 +1,7 @@
-"""The steps by which a circuit is compiled as a whole: trimming, and translation for a place."""
+"""Steps for compiling a circuit as a whole: dropping unused gates, and translating the rest.
+
+It also finds queries, the unitaries of block encodings, that the optimiser must not touch.
+"""
 
 from functools import lru_cache
 
@@ -42,7 +45,7 @@ def has_fragile_queries(circuit: QuantumCircuit) -> bool:
 
 
 def light_cone(circuit: QuantumCircuit, width: int = 0) -> QuantumCircuit:
-    """Drop the gates that no measurement depends on, and idle qubits beyond a least width."""
+    """Drop the gates that no measurement depends on, and idle qubits down to `width` qubits."""
     live: set = set()
     kept = []
     for step in reversed(circuit.data):
@@ -63,7 +66,7 @@ def light_cone(circuit: QuantumCircuit, width: int = 0) -> QuantumCircuit:
 
 
 def translate(routed: QuantumCircuit, target: Target, place: Place, level: int) -> QuantumCircuit:
-    """Write a routed circuit in the native gates of a place."""
+    """Write a routed circuit in the native gates of the physical qubits `place`."""
     return transpile(
         routed,
         target=patch(target, place),

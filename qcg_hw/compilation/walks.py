@@ -1,4 +1,8 @@
-"""Amplitude circuits of every degree from one routed query.
+"""Builds the routed amplitude circuits of every degree from one routed query.
+
+An amplitude circuit, `walk.interference_circuit`, is a quantum walk: it alternates the query U of a
+block encoding and its inverse, with a reflection between them that a test qubit controls. The
+encoding's mark sets a flag qubit where the ancillas are not all zero, so a reflection is one CZ.
 
 Between two reflections stands W = mark†, U, mark, or its inverse. Gates at the ends of W that
 commute with the reflection cancel against those of W†; what is left is the core. A circuit is
@@ -6,7 +10,8 @@ commute with the reflection cancel against those of W†; what is left is the co
     opening; reflection and core†; reflection and core; …; reflection and closing.
 
 The steps in the middle are routed once, as a cycle that ends in the layout that it starts from.
-Only the opening depends on b, and only the opening and the closing on the degree.
+Only the opening depends on b, and only the opening and the closing on the degree. Each part is a
+`Piece`, a stretch of CZ and one-qubit gates.
 """
 
 from collections.abc import Sequence
@@ -30,11 +35,12 @@ from qcg_hw.compilation.translation import is_fragile
 
 @dataclass(frozen=True)
 class Course:
-    """The steps of a walk on one coupling graph.
+    """The repeating steps of a walk, routed on one coupling graph.
 
     Attributes:
         edges: The graph.
-        laps: A cycle of routed steps, of which the first has the core's inverse.
+        laps: The routed steps of the cycle, each a reflection and then the core or its inverse. The
+            first has the inverse.
     """
 
     edges: Edges
@@ -47,12 +53,12 @@ class Course:
 
     @property
     def gates(self) -> float:
-        """The two-qubit gates of a step."""
+        """The mean number of two-qubit gates in a step."""
         return len(self.pairs) / len(self.laps)
 
     @cached_property
     def line(self) -> list[int]:
-        """The wires as a walk through the graph meets them, from its far end to the test qubit."""
+        """The wires in reversed depth-first order through the graph, ending at the test qubit."""
         graph: rx.PyGraph = rx.PyGraph()
         graph.extend_from_edge_list(list(self.edges))
         layout = self.laps[1].layout
@@ -79,7 +85,7 @@ class LogicalWalk:
             self.core, self._head = core.inverse(), head.inverse()
 
     def courses(self, graphs: Sequence[Edges]) -> list[Course]:
-        """Route the steps on each of several graphs."""
+        """Route the repeating steps on each coupling graph, and return one course for each."""
         mirrored = [
             Course(edges, routing.route_mirrored(self.core, edges, self.pair, level=self.level))
             for edges in graphs
@@ -99,7 +105,7 @@ class LogicalWalk:
 
     @cached_property
     def first(self) -> Piece:
-        """A first query, as far as the end of the core. Its inverse is a last query U†."""
+        """The first query, up to the end of its core. The inverse serves as a last query U†."""
         if self.encoding.mark is None:
             return self._head + self.core
         return self._piece(self.encoding.core, self.encoding.mark, self._tail.inverse())
@@ -110,18 +116,22 @@ class LogicalWalk:
         return self._piece(self.encoding.controlled_core, self.encoding.mark, self._tail.inverse())
 
     def only(self, controlled: bool) -> Piece:
-        """Return the one query of degree 1."""
+        """Return the single query of a circuit of degree 1, controlled or not."""
         return self._piece(self.encoding.controlled_core if controlled else self.encoding.core)
 
     @cached_property
     def last(self) -> Piece:
-        """A last query U, from the start of the core."""
+        """A last query U, from the start of its core on."""
         if self.encoding.mark is None:
             return self.core + self._tail
         return self._piece(self._head.inverse(), self.encoding.mark.adjoint, self.encoding.core)
 
     def leaving(self, odd: bool, resolve: bool) -> Piece:
-        """Return what follows the last query: its turn, and the way back to the user's basis."""
+        """Return the gates that follow the last query.
+
+        After an `odd` number of queries they finish U with `Encoding.turn`, its part that otherwise
+        cancels. If the system is measured (`resolve`), they change back to the user's basis.
+        """
         encoding, circuit = self.encoding, QuantumCircuit(self.width)
         if encoding.turn is not None and odd:
             circuit.append(encoding.turn, range(encoding.turn.num_qubits))
@@ -142,7 +152,7 @@ class LogicalWalk:
 
 
 class RoutedWalk:
-    """Lists the pieces of amplitude circuits on one course. Each piece is made once."""
+    """Assembles routed amplitude circuits around one course. Each piece is made only once."""
 
     def __init__(self, logical: LogicalWalk, course: Course) -> None:
         self._logical, self._course = logical, course
@@ -155,7 +165,7 @@ class RoutedWalk:
     def pieces(
         self, pair: Block, degree: int, *, imaginary: bool, resolve: bool, reference: bool
     ) -> Sequence[Piece]:
-        """List the pieces of `walk.interference_circuit`."""
+        """List the routed pieces of `walk.interference_circuit`, which has the same arguments."""
         odd, laps = bool(degree % 2), self._course.laps
         if degree < 2:
             return [self._ending((pair, odd, resolve), imaginary)]
