@@ -1,4 +1,8 @@
-"""Subcircuits that many circuits share, and hashes of circuits that hold in every process."""
+"""Gives circuits an identity, so that work on them is done once.
+
+A `Block` is a subcircuit that many circuits share as one object. A digest is a hash of a circuit's
+content, which is the same in every process.
+"""
 
 import hashlib
 from collections.abc import Iterable
@@ -12,10 +16,10 @@ from qiskit.circuit import AnnotatedOperation, Gate, Operation, ParameterExpress
 
 
 class Block(Gate):
-    """An immutable gate around a circuit.
+    """An immutable gate that wraps a circuit.
 
-    A query occurs thousands of times in a run. Since copies of a block are the block itself, its
-    matrix and its gate count can be worked out once.
+    The unitary of a block encoding occurs thousands of times in a solve. Since copies of a block
+    are the block itself, its matrix and its gate count can be worked out once.
     """
 
     def __init__(self, name: str, body: QuantumCircuit) -> None:
@@ -50,7 +54,7 @@ _known: WeakKeyDictionary[Block, str] = WeakKeyDictionary()
 
 
 def digest(parts: Iterable[Any]) -> str:
-    """Hash plain values by how they print."""
+    """Return the SHA-256 hash of the `repr` of plain values, in hexadecimal."""
     return hashlib.sha256(repr(list(parts)).encode()).hexdigest()
 
 

@@ -12,7 +12,7 @@ class GateCounter:
         self._blocks: dict[Block, int] = {}
 
     def __call__(self, circuit: QuantumCircuit) -> int:
-        """Count a circuit's gates, and those of each of its blocks only once."""
+        """Return a circuit's number of CX gates. The count of each `Block` is cached."""
         rest = circuit.copy_empty_like()
         total = 0
         for step in circuit.data:

@@ -84,7 +84,11 @@ def _toggle(circuit: QuantumCircuit, mask: int, controls: Sequence[int], target:
 
 
 def filled(angles: np.ndarray) -> tuple[np.ndarray, list[int]]:
-    """Choose the free angles so that few bits matter; return all angles and those bits."""
+    """Replace the NaN angles, which are free, so that the table depends on few bits of its index.
+
+    Returns:
+        All angles, and the bits that they depend on.
+    """
     bits = len(angles).bit_length() - 1
     tensor = angles.reshape([2] * bits)
     needed = []

@@ -1,4 +1,7 @@
-"""The quantum eigenvalue transformation, and the swap test between two of them.
+"""The quantum eigenvalue transformation (QET), and the swap test between two of them.
+
+A QET applies a polynomial P of A by queries to a block encoding, with phase rotations in between.
+P⁺ is the same polynomial as a function of the encoded block A′, whose eigenvalues lie in [−1, 1].
 
 Every branch of a superposition queries the same encoding, so no query but the first is ever
 controlled: only the phases depend on the branch. The first query is skipped by the part of a
@@ -22,17 +25,20 @@ from qcg_hw.krylov.polynomials import maximum
 
 
 def normalisation(p: Chebyshev) -> float:
-    """Return 2·C_max, which the circuit of a polynomial without parity divides it by."""
+    """Return 2·C_max, by which the circuit divides a polynomial that is neither even nor odd.
+
+    C_max is the larger of the maxima of the even and the odd part of P⁺, with a little headroom.
+    """
     return 2 * HEADROOM * maximum(p) or 1.0
 
 
 def transform_scale(p: Chebyshev) -> float:
-    """Return what `transform` divides by: half as much if P⁺ is even or odd."""
+    """Return what `transform` divides P by: `normalisation`, halved if P⁺ is even or odd."""
     return normalisation(p) / (1 if _lacks_parity(p) else 2)
 
 
 def transform(encoding: Encoding, p: Chebyshev) -> tuple[QuantumCircuit, float]:
-    """Build the block encoding of P(A), in the encoding's frame.
+    """Build the block encoding of P(A), in the basis that the encoding works in.
 
     Returns:
         A circuit on the encoding's qubits, a sign qubit and, unless P⁺ is even or odd, a parity
@@ -67,7 +73,7 @@ def swap_test(b: State, degree: int) -> QuantumCircuit:
 
 
 def rotation_angles(polynomials: Sequence[Chebyshev], degree: int) -> np.ndarray:
-    """Return the rz angles that give one or two polynomials, layer by layer."""
+    """Return the rz angles with which `degree` queries apply one or two polynomials, in order."""
     phases = np.zeros((degree, 2, len(polynomials)))
     for branch, p in enumerate(polynomials):
         scaled = (2 * p / normalisation(p)).coef

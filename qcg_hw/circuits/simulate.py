@@ -1,7 +1,8 @@
-"""Exact statevectors of circuits that are built from shared blocks.
+"""Exact statevectors of circuits that are built from shared subcircuits, or blocks.
 
-A run's circuits repeat one query and mostly extend each other. A general simulator starts each
-from scratch, gate by gate; this one fuses a block once and resumes from earlier states.
+The circuits of a solve repeat one block and mostly extend each other. A general simulator starts
+each from scratch, gate by gate; this one fuses a block's gates once and resumes from earlier
+states.
 """
 
 from collections.abc import Iterator, Mapping, Sequence

@@ -56,14 +56,18 @@ class Preparation(Block):
 
 
 def one_query_behind(encoding: Encoding, pair: Block) -> Preparation | None:
-    """Prepare (|0⟩U†|r⟩ + |1⟩|b⟩)/√2 on the encoding's qubits and the test qubit, if that pays.
+    """Prepare (|0⟩U†|r⟩ + |1⟩|b⟩)/√2 on the encoding's qubits and a last qubit, the test qubit.
 
-    An odd number of queries then returns the reference r as it was, and none of them needs a
-    control. Only r passes through a query on this computer; b is loaded as it is.
+    U is the encoding's unitary, or query, and r is the known reference state that b interferes
+    with. An odd number of queries then returns r as it was, and none of them needs a control. Only
+    r passes through a classically simulated query; b is loaded as it is.
 
     Args:
         encoding: The encoding.
         pair: Prepares r and b, from `State.beside`.
+
+    Returns:
+        The preparation, or None if it is not possible or a controlled query costs no more.
     """
     if not isinstance(pair, Preparation) or pair.frame or encoding.width >= MOST_FITTED_QUBITS:
         return None
@@ -82,7 +86,7 @@ def one_query_behind(encoding: Encoding, pair: Block) -> Preparation | None:
 
 @dataclass(frozen=True, eq=False)
 class State:
-    """A normalised state of the system register, to be loaded in an encoding's frame.
+    """A normalised state of the system qubits, to be prepared in the basis of an encoding.
 
     Attributes:
         encoding: The encoding whose queries follow.
@@ -96,7 +100,7 @@ class State:
 
     @cached_property
     def alone(self) -> Block:
-        """Prepares the state on the system qubits."""
+        """The block that prepares this state on the system qubits."""
         if self.circuit is not None:
             return self._framed(self.circuit.copy())
         return self._from_vectors([self.vector])

@@ -1,5 +1,7 @@
 """Circuits of the quantum walk, which applies Chebyshev polynomials without any phase factor.
 
+A query is the unitary of a block encoding of A′, which is A scaled and shifted into [−1, 1]. The
+walk alternates it with its inverse. The flag is the qubit that reads 0 where all ancillas are zero.
 After j queries with reflections between them, the state is cos(jθ)|flag 0⟩ + sin(jθ)|flag 1⟩ for
 each eigenvalue cos θ of A′.
 """
@@ -67,9 +69,10 @@ def interference_circuit(
 ) -> QuantumCircuit:
     """Build the circuit that interferes v = T_degree(A′)|b⟩ with a known reference state r.
 
-    The test qubit controls only the reflections. Without them the queries cancel in pairs, so the
-    reference comes through unchanged. The classical bits are the test qubit, the system if it is
-    resolved, and the ancillas. With all ancillas 0, p(0, i) − p(1, i) = Re(r̄ᵢvᵢ).
+    An extra qubit, the test qubit, is 0 for r and 1 for b. It controls only the reflections, and
+    the first query of an odd degree. Without them the queries cancel in pairs, so r comes through
+    unchanged. The classical bits are the test qubit, the system if `resolve`, and the ancillas.
+    With all ancillas 0, p(0, i) − p(1, i) = Re(r̄ᵢvᵢ).
 
     Args:
         encoding: The encoding.

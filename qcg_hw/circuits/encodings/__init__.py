@@ -1,1 +1,1 @@
-"""Block encodings: circuits that hold a matrix where their ancillas are zero."""
+"""Block encodings: circuits whose unitary has a matrix as its block for all-zero ancillas."""

@@ -1,7 +1,8 @@
-"""The paper's appendix: a block encoding of A′ = 2A/α − I from a plain one, U_A, of A/α.
+"""A block encoding of A′ = 2A/α − I from one of A/α, U_A, as in the paper's appendix.
 
-A linear combination with the identity gives A′/3. An odd polynomial that is close to 3x, applied
-by a QET of its own, then takes the factor away.
+A linear combination with the identity gives A′/3. An odd polynomial that is close to 3x, applied by
+a quantum eigenvalue transformation (QET) of its own, then takes the factor away. U_A is called the
+plain encoding, and its gap Λ says that every eigenvalue of A lies in [Λ, α − Λ].
 """
 
 import math
@@ -50,7 +51,7 @@ def amplifier(plain: BlockEncoding, error: float, stretch: float) -> Chebyshev:
 
 
 def least_stretch(plain: BlockEncoding, room: float) -> float:
-    """Return the stretch that leaves this much relative room; 1 if the gap does so by itself."""
+    """Return the least stretch, at least 1, for which ‖A′‖·(1 + room)/stretch is at most 1."""
     return max(1.0, _radius(plain) * (1 + room))
 
 
@@ -86,7 +87,7 @@ def amplified(plain: BlockEncoding, p: Chebyshev, controlled: bool = False) -> Q
 
 
 def amplified_encoding(plain: BlockEncoding, p: Chebyshev, stretch: float) -> Encoding:
-    """Make the encoding whose query applies `amplifier(plain, error, stretch)`.
+    """Return the encoding of A′/stretch, given p = `amplifier(plain, error, stretch)`.
 
     A′/stretch is the shifted matrix of an interval that is wider than [0, α] by that factor. So a
     known stretch is no error: only the polynomial's ripple is, and its price is logarithmic.

@@ -1,12 +1,15 @@
-"""Block encodings of tridiagonal matrices with varying entries, of any length.
+"""Block encodings of tridiagonal matrices with varying entries, of any size.
 
-A coin of two qubits is loaded, at each site, with the square roots of that column of A′: an
-amplitude to go left, one to go right, and the rest to stay. One step moves the site and reverses
-the direction, and unloading the coin supplies the other square root. That needs the magnitudes in
-each row and column of A′ to add up to at most 1, so the interval is Gershgorin's.
+Such a matrix is seen as a chain with one site for each row. A′ is the matrix with the encoding's
+interval mapped to [−1, 1]. The circuit, or query, is one step of a quantum walk. A coin of two
+ancillas is loaded, at each site, with the square roots of that column of A′: an amplitude to go
+left, one to go right, and the rest to stay. The step moves the site and reverses the direction, and
+unloading the coin supplies the other square root. That needs the magnitudes in each row and column
+of A′ to add up to at most 1, so the interval is Gershgorin's.
 
-Loading is two multiplexed rotations: O(N) gates, and O(√N) for each border between layers. A chain
-simply ends where an amplitude is zero, so fixed and free ends are no special cases.
+Loading is two multiplexed rotations: O(N) gates, or O(√N) for each border between layers of
+constant entries. A chain simply ends where an amplitude is zero, so fixed and free ends are no
+special cases.
 """
 
 from dataclasses import dataclass
@@ -55,7 +58,10 @@ def chain_encoding(diagonal: np.ndarray, below: np.ndarray) -> Encoding:
 
 
 class ChainQuery:
-    """The query of a Hermitian chain, on (sites, direction, stay, control if any), unflagged."""
+    """Builds the query of a Hermitian chain, without the flag qubit that `flagged` adds.
+
+    Its qubits are the sites, the coin's direction and stay qubits, and the control if any.
+    """
 
     def __init__(self, diagonal: np.ndarray, below: np.ndarray) -> None:
         lo, hi = chain_interval(diagonal, below)

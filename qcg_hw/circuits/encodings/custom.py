@@ -62,7 +62,7 @@ def is_plain(given: object) -> TypeGuard[BlockEncoding]:
 
 
 def custom_encoding(given: BlockEncoding) -> Encoding:
-    """Query a user's circuit as it is."""
+    """Return the `Encoding` that applies a user's circuit unchanged."""
 
     def build(controlled: bool) -> QuantumCircuit:
         return with_control(given.circuit) if controlled else given.circuit
@@ -71,7 +71,7 @@ def custom_encoding(given: BlockEncoding) -> Encoding:
 
 
 def with_control(body: QuantumCircuit) -> QuantumCircuit:
-    """Control a circuit of plain gates, gate by gate, on a new last qubit."""
+    """Control a circuit from `unitary_copy`, gate by gate, on a new last qubit."""
     control = body.num_qubits
     circuit = QuantumCircuit(control + 1)
     if body.global_phase:
@@ -89,7 +89,11 @@ def with_control(body: QuantumCircuit) -> QuantumCircuit:
 
 
 def unitary_copy(circuit: QuantumCircuit, what: str) -> QuantumCircuit:
-    """Copy a user's circuit as plain gates, and refuse it if it is not one fixed unitary."""
+    """Copy a user's circuit as standard gates and unitary matrices.
+
+    Raises:
+        InputError: If it is not one fixed unitary. The message calls the circuit `what`.
+    """
     if not isinstance(circuit, QuantumCircuit):
         raise InputError(f"{what} needs a QuantumCircuit; got {type(circuit).__name__}.")
     if circuit.parameters:

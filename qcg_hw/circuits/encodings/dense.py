@@ -1,4 +1,8 @@
-"""One-ancilla dilations of small matrices: the tightest interval, from a factorisation."""
+"""Block encodings with one ancilla, for diagonal matrices and for small ones that are factorised.
+
+Their interval is the tightest possible. A Hermitian matrix is encoded as the diagonal matrix of its
+eigenvalues. The change to its eigenbasis, called the frame, is not repeated with each query.
+"""
 
 import numpy as np
 from qiskit import QuantumCircuit
@@ -76,7 +80,7 @@ def _dilation(name: str, eigenvalues: np.ndarray, frame: Block | None) -> Encodi
 
 
 def qubits_for(size: int) -> int:
-    """Return the size of the register that holds so many entries."""
+    """Return how many qubits index `size` entries; at least 1."""
     return max(1, (size - 1).bit_length())
 
 
@@ -87,7 +91,10 @@ def _embedded(matrix: np.ndarray) -> np.ndarray:
 
 
 def unitary(matrix: np.ndarray, *, where_off: bool = False) -> QuantumCircuit:
-    """Apply a unitary matrix, padded with the identity; if asked, only where a control is 0."""
+    """Return the circuit of a unitary matrix, padded with the identity.
+
+    With `where_off` it gets a last qubit as a control, and acts only where that is 0.
+    """
     full = _embedded(matrix)
     if where_off:
         full = block_diag(full, np.eye(len(full)))

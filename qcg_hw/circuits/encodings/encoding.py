@@ -1,4 +1,4 @@
-"""What every block encoding offers to the circuits that query it."""
+"""The interface that all block encodings share, and a way to give it to any circuit."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -21,25 +21,28 @@ _FEW_ANCILLAS = 4
 class Encoding:
     """A block encoding of A′ = (2A − (hi + lo)·I)/(hi − lo).
 
-    The system qubits come first, then the ancillas, and the last ancilla is the flag. Circuits
-    alternate the query with its inverse, so it need not be Hermitian.
+    Its unitary U is called the query. A walk alternates the query with its inverse, so it need not
+    be Hermitian. The system qubits come first, then the ancillas. The last ancilla is the flag,
+    which tells between two queries whether the state has left the block of all-zero ancillas.
 
     Attributes:
         name: The name that results report.
         interval: (lo, hi), which holds every eigenvalue of A.
         system_qubits: The number of system qubits.
-        core: The query U without its `turn`. U's block between all-zero ancillas is A′, in the
-            frame.
+        core: U without its last part, the `turn`. U's block between all-zero ancillas is A′, in the
+            basis that `frame` leads to.
         make_controlled: Builds a circuit with one more qubit. Followed by the `turn`, it acts on
             all-zero ancillas exactly as U if that qubit is set, and as the identity if not.
-        mark: Acts on the ancillas. It leaves them alone if all are zero, and sets the flag on
-            whatever else U or U† has made of them. Phases then need the flag only.
-        frame: Takes the user's basis to the one that U works in. It is paid once per circuit.
+        mark: The circuit on the ancillas that sets the flag. It leaves them alone if all are zero,
+            and sets the flag on whatever else U or U† has made of them. Reflections and phase
+            rotations then need to act on the flag only.
+        frame: The change from the user's basis to the one that U works in. A circuit applies it
+            once, not with each query.
         factorised: Whether building it took a classical factorisation of A. If not, the frame only
             renumbers the basis states.
         turn: The end of U, on its first qubits, if that leaves the flag and the mark alone. It
-            cancels against the beginning of U†, so a circuit pays for it once at most.
-        make_record: Gives the result of `record`, if the circuits were found by a search.
+            cancels against the beginning of U†, so a circuit has it once at most.
+        make_record: Gives the result of `record`, if the circuits' angles were fitted numerically.
     """
 
     name: str
@@ -125,7 +128,8 @@ class Encoding:
         Args:
             circuit: The circuit to extend. Its ancillas must all be zero.
             count: The number of queries.
-            between: Appends what comes before query number k ≥ 1, while the flag is marked.
+            between: Called with k ≥ 1, appends what comes before query number k. The mark is
+                applied before those gates and undone after them.
             control: A qubit that must be set for the first query to happen.
         """
         qubits = list(range(self.width))
@@ -149,7 +153,10 @@ class Encoding:
             circuit.append(self.mark, self.ancillas, copy=False)
 
     def append_reflection(self, circuit: QuantumCircuit, control: int | None = None) -> None:
-        """Negate whatever has ancillas that are not all zero, if any control is set."""
+        """Append the reflection that negates every state whose ancillas are not all zero.
+
+        With a `control`, it acts only where that qubit is set.
+        """
         with self._marked(circuit):
             if control is None:
                 circuit.z(self.flag)
@@ -179,14 +186,14 @@ def flagged(
     build: Callable[[bool], QuantumCircuit],
     frame: Block | None = None,
 ) -> Encoding:
-    """Make an encoding from any query, adding a flag unless it has exactly one ancilla.
+    """Wrap any query as an `Encoding`, adding a flag qubit unless it has exactly one ancilla.
 
     Args:
         name: The encoding's name.
         interval: Its interval.
         system_qubits: The number of system qubits.
         build: Returns the query, or for True the controlled query with its control last.
-        frame: The frame, if any.
+        frame: The change to the basis that the query works in, if any.
     """
     query = build(False)
     own = query.num_qubits

@@ -1,9 +1,10 @@
-"""The `fitted` encoding: a circuit on a line, with one ancilla, whose gates are fitted to A′.
+"""The `fitted` block encoding: a circuit on a line of qubits, with numerically fitted gates.
 
-The query is a core and then a turn of the system alone. The turn takes up half of the N² complex
-conditions on the block, and cancels between a query and its inverse, so that a walk pays for about
-N²/4 CZ gates a query. Nothing is diagonalised: the core's block is as dense and as ill-conditioned
-as A′.
+It has one ancilla, and its block is A′, the matrix A with an interval mapped to [−1, 1]. The
+circuit, or query, has two parts: the core, and then the turn, which acts on the system qubits
+alone. The turn takes up half of the N² complex conditions on the block, and cancels between a query
+and its inverse. So a walk, which alternates the two, pays for about N²/4 CZ gates a query. Nothing
+is diagonalised: the core's block is as dense and as ill-conditioned as A′.
 """
 
 from collections.abc import Iterator, Mapping
@@ -48,9 +49,10 @@ def fitted_gates(rows: int, *, alternating: bool = False) -> int:
 
 
 def is_alternating(matrix: np.ndarray) -> bool:
-    """Tell whether even rows couple to odd columns only, and back, beside a constant diagonal.
+    """Tell whether the diagonal is constant and all other entries link an even and an odd index.
 
-    A chain that is scaled to a unit diagonal is of this kind. Its query needs half the gates.
+    A tridiagonal matrix that is scaled to a unit diagonal is of this kind. Its query needs half the
+    gates. The answer is False for up to two rows, and for a multiple of the identity.
     """
     rest = matrix - matrix[0, 0].real * np.eye(*matrix.shape)
     inside = max(np.abs(rest[k::2, k::2]).max(initial=0) for k in (0, 1))
@@ -139,7 +141,11 @@ class _Circuits:
 
 
 def controlled_states(core: QuantumCircuit, turn: QuantumCircuit) -> tuple[np.ndarray, np.ndarray]:
-    """Return states before and after a controlled core, each the sum of both its branches."""
+    """Return the input states that a controlled core is fitted on, and their wanted outputs.
+
+    There is a column for each basis state of the system. Its upper half has the control off, where
+    the core must undo the turn that follows, and its lower half has the control on.
+    """
     start = np.eye(2**core.num_qubits, 2**turn.num_qubits)
     off = start @ Statevectors().evolve(turn.inverse(), np.eye(start.shape[1]))
     return np.vstack([start, start]), np.vstack([off, Statevectors().evolve(core, start)])

@@ -1,7 +1,8 @@
-"""Block encodings of sums over axes: a chain along each axis of a grid.
+"""Block encodings of matrices on a grid: Kronecker sums of one chain for each axis.
 
-Selecting qubits pick one axis, with a weight in proportion to the width of its interval. The axes
-share their ancillas, so the gates add up while the ancillas do not.
+A chain is a Hermitian tridiagonal matrix. Selecting qubits pick one axis, with a weight in
+proportion to the width of its interval. The axes share their ancillas, so the gates add up while
+the ancillas do not.
 """
 
 from collections.abc import Sequence

@@ -27,7 +27,11 @@ class Combination:
         self.qubits = qubits_for(len(weights))
 
     def table(self, angles: np.ndarray, controlled: bool) -> np.ndarray:
-        """Spread one angle per term over the values of the index register and the control."""
+        """Return an angle for each value of the index register, given one for each term.
+
+        Unused values get NaN, for any angle. If `controlled`, the table is twice as long, and its
+        first half, with the control off, has no rotation.
+        """
         table = np.full(2**self.qubits, np.nan)
         table[: len(angles)] = angles
         return np.concatenate([0 * table, table]) if controlled else table
@@ -35,7 +39,7 @@ class Combination:
     def around(
         self, select: QuantumCircuit, phases: np.ndarray, controlled: bool
     ) -> QuantumCircuit:
-        """Complete the combination.
+        """Return the whole circuit: load the weights, apply `select` and the phases, unload.
 
         Args:
             select: Applies term k where the index is k. The index register comes last, or last

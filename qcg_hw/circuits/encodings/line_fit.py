@@ -55,7 +55,10 @@ class LineCircuit:
         return self.split(len(self.links))[0]
 
     def split(self, count: int) -> tuple[QuantumCircuit, QuantumCircuit]:
-        """Build it up to so many CZ gates, and the rest, which must leave the last qubit out."""
+        """Return two circuits: the part with the first `count` CZ gates, and the rest.
+
+        The rest must not act on the last qubit, and is one qubit narrower.
+        """
         head = QuantumCircuit(self.width, global_phase=self.phase)
         tail = QuantumCircuit(self.width - 1)
 
@@ -82,7 +85,7 @@ class LineCircuit:
 
 
 def staircase(width: int, count: int) -> list[int]:
-    """List so many links, sweeping again and again from the last qubit down to the first."""
+    """List `count` links, sweeping again and again from the last qubit down to the first."""
     return [width - 2 - k % (width - 1) for k in range(count)]
 
 

@@ -1,7 +1,10 @@
-"""Where the CZ gates of fitted circuits stand. Link k joins qubits k and k + 1 of the line.
+"""The positions of the CZ gates in the circuits that `fitted` fits to a matrix.
 
-Each list starts with the shortest layout on which random matrices were fitted reliably, a few
-gates above the count of parameters, and goes on to longer ones. Each try has a new random start.
+The qubits form a line, and link k joins qubits k and k + 1. A layout lists the link of each CZ. The
+fitted circuit, or query, is a core on all qubits and then a turn on the system qubits alone.
+
+Each list starts with the shortest layout on which random matrices were fitted reliably, a few gates
+above the count of parameters, and goes on to longer ones. Each try has a new random start.
 """
 
 from collections.abc import Iterator
@@ -34,7 +37,10 @@ _CONTROLLED = {
 
 
 def queries(qubits: int, alternating: bool) -> Iterator[tuple[Links, Links]]:
-    """List the core and the turn of each try at a query on so many system qubits."""
+    """Yield the layouts to try for `qubits` system qubits: the core's links and the turn's.
+
+    `alternating` asks for the shorter layouts in which qubit 0 only controls the others.
+    """
     if not alternating:
         for core, turn in _GENERAL[qubits]:
             yield _core(qubits, core), staircase(qubits, turn)
@@ -46,7 +52,7 @@ def queries(qubits: int, alternating: bool) -> Iterator[tuple[Links, Links]]:
 
 
 def controlled(qubits: int) -> Iterator[Links]:
-    """List each try at a controlled core, whose control follows the ancilla."""
+    """Yield the layouts to try for a controlled core, whose control follows the ancilla."""
     for inner, controls in _CONTROLLED[qubits]:
         yield _spread(staircase(qubits + 1, inner), qubits, controls, beside=qubits - 1)
 

@@ -1,8 +1,9 @@
-"""Plain encodings, whose block is A†/α on the interval (−α, α), and their squares.
+"""Plain block encodings, whose block is A†/α without a shift, and encodings of AA† from them.
 
-They serve an A that is not Hermitian, or not square. A walk of 2j plain queries applies Tⱼ of AA†
-on (0, α²), and one of an odd length applies an odd polynomial of A†, which is how x is read. Each
-function takes A itself.
+They serve an A that is not Hermitian, or not square. Their interval is (−α, α). A walk alternates
+the encoding's unitary, the query, with its inverse, and reflects in between. A walk of 2j plain
+queries applies the Chebyshev polynomial Tⱼ of AA† on (0, α²), and one of an odd length applies an
+odd polynomial of A†, which is how x is read. Each `plain_` function takes A itself, not A†.
 """
 
 import math
@@ -27,8 +28,9 @@ def squared(plain: Encoding) -> Encoding:
     """Encode AA† on (0, α²), given the encoding U of A†/α.
 
     The query is U, a reflection about the all-zero ancillas, and U†. Without the reflection the
-    other two cancel, so it alone needs a control. U's mark serves, since the query takes all-zero
-    ancillas only to themselves and to what U† makes of them.
+    other two cancel, so it alone needs a control. U's `mark`, the circuit that flags ancillas that
+    are not all zero, still serves: the query takes all-zero ancillas only to themselves and to
+    what U† makes of them.
     """
 
     def build(controlled: bool) -> QuantumCircuit:
@@ -72,7 +74,7 @@ def plain_diagonal(diagonal: np.ndarray) -> Encoding:
 def plain_factorised(matrix: np.ndarray) -> Encoding:
     """Encode the adjoint of any matrix, padded with zeros, by its singular value decomposition.
 
-    Both sets of singular vectors are part of the query, so there is no frame.
+    Both sets of singular vectors are part of the query, so it works in the user's basis.
     """
     size = max(matrix.shape)
     square = np.pad(matrix, [(0, size - side) for side in matrix.shape])

@@ -1,11 +1,14 @@
 """Block encodings of constant tridiagonal matrices, such as Poisson's, and of their 2-D sums.
 
-The hopping matrix (S + S†)/2 of a chain of N = 2ⁿ sites is the average of two matchings, and a
-coin qubit picks one. The frame makes both cheap. It folds the chain at its middle, numbers the
-folded sites in Gray code, and keeps the site's parity in the top qubit. A hop then flips the
-parity, and flips the bit after the first set bit of (not coin, g₀, g₁, …). If that is the last bit,
-the hop crosses the fold and no more happens. If none is set, it falls off the chain's end, and is
-kicked out of the block: that is the Dirichlet boundary.
+Such a matrix is a chain of N = 2ⁿ sites, one for each row. With the shift S, its hopping matrix (S
++ S†)/2 is the average of two matchings of neighbouring sites, and an ancilla, the coin, picks one.
+A renumbering of the sites, the frame, makes both cheap. It folds the chain at its middle, numbers
+the folded sites in Gray code g, and keeps the site's parity in the top qubit.
+
+A hop to the neighbour then flips the parity, and flips the bit after the first set bit of (not
+coin, g₀, g₁, …). If that is the last bit, the hop crosses the fold and no more happens. If none is
+set, the hop falls off the chain's end. An ancilla is then set, which kicks the state out of the
+block: that is the Dirichlet boundary.
 """
 
 import numpy as np

@@ -1,4 +1,7 @@
-"""The query of Poisson's chain of 32 sites, in 25 gates that need no routing on heavy-hex.
+"""A block encoding of the 32 × 32 Poisson matrix, in 25 gates that need no routing on heavy-hex.
+
+The matrix is a chain with one site for each row. Its circuit, the query, is `core` and then `turn`,
+and makes a hop to either neighbour. The coin is an ancilla that chooses between the two.
 
 A hop flips the parity, and the chain's mirror image serves the other parity, which leaves 16 sites.
 They are laid out as two sheets of a ring of 8. A coin decides whether the ring moves on by one, in
@@ -94,7 +97,8 @@ def turn(tidy: QuantumCircuit) -> QuantumCircuit:
     """Build the end of the query, which leaves the coin alone.
 
     Args:
-        tidy: Takes what the junction leaves of the states inside the block to `JUNCTION_SITES`.
+        tidy: A fitted circuit that follows the junction, and takes the states inside the block to
+            the basis states in `JUNCTION_SITES`.
     """
     circuit = QuantumCircuit(COIN)
     circuit.compose(tidy, [SHEET, SEAM, HUB], inplace=True)

@@ -1,10 +1,12 @@
 """The shallowest encodings of small Poisson matrices, from circuits that were fitted once.
 
-In the folded frame of `poisson`, every hop flips the site's parity and does the same to the other
-qubits for both parities: A′ = ±X ⊗ B. B has half the rows, so a fitted circuit for it has a quarter
-of the gates, and it is the same for every diagonal and hopping. scripts/fit_poisson.py fits these
-circuits, and writes them to the file beside this one. At 32 sites B is too large for that, and
-only a part of the circuit in `poisson32` is fitted.
+Each row is a site of a chain or a grid, and A′ is the part of the matrix that hops between
+neighbours, scaled to fit into [−1, 1]. With the sites renumbered by `poisson.folding`, every hop
+flips the site's parity and does the same to the other qubits for both parities: A′ = ±X ⊗ B. B has
+half the rows, so a fitted circuit for it has a quarter of the gates, and it is the same for every
+diagonal and hopping. scripts/fit_poisson.py fits these circuits, and writes them to the file beside
+this one. At 32 sites B is too large for that, and only a part of the circuit in `poisson32` is
+fitted.
 """
 
 import json
@@ -50,7 +52,10 @@ def short_poisson2d_encoding(qubits: int, diagonal: float = 4.0, hopping: float 
 
 
 def frame(case: str) -> QuantumCircuit:
-    """Renumber the sites of a case so that a hop is X on qubit 0, and B on the others."""
+    """Return the circuit that renumbers the sites so that a hop is X on qubit 0, B on the others.
+
+    `case` is "chain 8", "chain 16" or "grid 4".
+    """
     order = _ORDERS[case]
     if case.startswith("grid"):
         circuit = poisson.folding(len(order) // 2).tensor(poisson.folding(len(order) // 2))

@@ -1,4 +1,4 @@
-"""Multiplexed rotations whose angles change in few places, in about √N gates a place.
+"""Multiplexed rotations for N piecewise constant angles, in about √N gates for each jump.
 
 Write the table of angles as a matrix, with the high bits of the controls as its row. Most rows are
 then constant, and one rotation that depends on the high bits serves them all. Each other row gets a
