@@ -1,1 +1,1 @@
-"""A and b: validation, files, built-in systems and the choice of encoding."""
+"""A and b: their checks, built-in systems, classical preparation and the choice of encoding."""

@@ -1,4 +1,7 @@
-"""What NumPy says about a system. It serves the plan and sizes the circuits, and never gives x."""
+"""Classical predictions of what the circuits of a system would measure.
+
+They serve the plan and size the circuits, and never give x.
+"""
 
 from collections.abc import Iterator
 
@@ -19,7 +22,11 @@ _PASSES_PER_QUERY = 16
 
 
 def classical_spectrum(system: System, b: np.ndarray) -> Spectrum:
-    """Work out how a right-hand side spreads over the spectrum of B/α."""
+    """Return the eigenvalues of B/α, with the weight of the prepared right-hand side on each.
+
+    B is the Hermitian matrix that the circuits encode, and α its normalisation. For a large system
+    the result is a Lanczos estimate.
+    """
     c, matrix = _unit_rhs(system, b), system.prepared
     if matrix.is_small:
         entries = matrix.entries
@@ -45,7 +52,11 @@ def classical_spectrum(system: System, b: np.ndarray) -> Spectrum:
 
 
 def classical_vectors(system: System, b: np.ndarray) -> Iterator[np.ndarray]:
-    """Yield the vectors of degree 0, 1, 2, … that the amplitude circuits would measure."""
+    """Yield Tₖ(M′)c/‖c‖ for k = 0, 1, 2, …, which the amplitude circuits would measure.
+
+    M y = c is the prepared system, and M′ is M with the encoding's interval mapped to [−1, 1]. For
+    a system that is solved through MM†, the steps alternate between M†/√α and M/√α.
+    """
     matrix, (lo, hi) = system.prepared, system.encoding.interval
 
     def query(vector: np.ndarray, degree: int) -> np.ndarray:

@@ -70,7 +70,7 @@ class Extent:
 
     @property
     def floor(self) -> float:
-        """A number that no non-zero magnitude is below, rounding allowed for; 0 if unknown."""
+        """A lower bound on the non-zero magnitudes that allows for rounding; 0 if unknown."""
         if not self.certain or self.smallest == math.inf:
             return 0.0
         return self.smallest - SINGULAR * self.largest

@@ -91,7 +91,10 @@ def negated(matrix: Matrix) -> Matrix:
 
 
 def numbers(given: Any, name: str) -> np.ndarray:
-    """Copy finite numbers into a real array, or a complex one if they need it."""
+    """Copy finite numbers into a real array, or a complex one if they need it.
+
+    Anything else raises an `InputError` that calls the input `name`.
+    """
     try:
         array = np.array(given)
         if array.dtype.kind not in "biufcO" or np.ma.is_masked(given):

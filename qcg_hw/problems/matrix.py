@@ -1,4 +1,4 @@
-"""A in one form, whatever form it was given in, and what can be told about it."""
+"""`Matrix`, the one interface to A in any form, with its structure and its spectrum's ends."""
 
 import math
 from collections.abc import Callable
@@ -45,7 +45,7 @@ class Matrix:
         shape: Its numbers of rows and columns.
         apply: Multiplies a vector, or each column of an array, by it.
         apply_adjoint: Likewise by its conjugate transpose.
-        model: The bands or the grid that a built-in system is.
+        model: For a built-in system, its known structure.
     """
 
     source: Source
@@ -76,7 +76,11 @@ class Matrix:
 
     @cached_property
     def nonzeros(self) -> sparse.csr_array | None:
-        """The entries in sparse form; None for a circuit, or if too many to hold any structure."""
+        """The entries in sparse form, or None.
+
+        It is None for a circuit, and for a large matrix that is not given by its entries or has too
+        many of them to be banded.
+        """
         source = self.source
         if isinstance(source, BlockEncoding):
             return None
@@ -131,7 +135,7 @@ class Matrix:
 
     @cached_property
     def grid(self) -> Grid | None:
-        """Its axes, if it is a Hermitian 2-D or 3-D grid."""
+        """Its axes, if it is a Kronecker sum of two or three Hermitian tridiagonal matrices."""
         if isinstance(self.model, Grid):
             return self.model
         return None if self.nonzeros is None or not self.is_hermitian else find_grid(self.nonzeros)
@@ -208,7 +212,7 @@ class Matrix:
 
 
 def asymmetry(entries: sparse.csr_array) -> float:
-    """Return the largest entry of A − A†, each judged against its own row and column."""
+    """Return the largest |A − A†|ᵢⱼ/√(mᵢ·mⱼ), where mᵢ is the largest magnitude in row i."""
     gap = abs(entries - entries.conj().T).tocoo()
     if not gap.nnz:
         return 0.0

@@ -1,4 +1,4 @@
-"""All that a run is asked, and how it is stored in a run directory."""
+"""The inputs of a solve, and how they are stored in a run directory."""
 
 import io
 import os
@@ -42,7 +42,7 @@ class Problem:
         least_squares: Whether ‖b − Ax‖ is to be minimised, for an A of any shape and rank.
         label: A line that tells people what A and b are, by their files if they came from files.
         observable_names: A name for each observable.
-        notices: The guesses that reading the files took.
+        notices: A sentence for each guess that was made in reading the files.
         paths: The files that A, b and φ were read from, which no output may replace.
     """
 
@@ -81,11 +81,14 @@ class Problem:
         )
 
     def misfit(self, residual: np.ndarray) -> float:
-        """Return what the status judges: ‖r‖, or for least squares ‖A†r‖. For r = b, its scale."""
+        """Return the norm that decides convergence: ‖r‖, or for least squares ‖A†r‖.
+
+        Given b as the residual r, it returns the scale that this norm is relative to.
+        """
         return norm(self.matrix.apply_adjoint(residual) if self.least_squares else residual)
 
     def dump(self) -> tuple[dict[str, Any], dict[str, bytes]]:
-        """Describe the problem as JSON, and the files that the description names."""
+        """Return the problem described for JSON, and the bytes of each file that this names."""
         files: dict[str, bytes] = {}
         description = {
             "A": _dump(self.matrix.source, "A", files),
@@ -102,7 +105,10 @@ class Problem:
 
     @classmethod
     def load(cls, description: dict[str, Any], file: Callable[[str], bytes]) -> "Problem":
-        """Rebuild a problem from what `dump` gave, in this release or an earlier one."""
+        """Rebuild a problem from what `dump` gave, in this release or an earlier one.
+
+        `file` returns the bytes of a file, given its name.
+        """
         a, b, overlap = (
             description[key] and _load(description[key], file) for key in ("A", "b", "overlap")
         )

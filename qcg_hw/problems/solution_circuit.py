@@ -1,4 +1,9 @@
-"""The circuit that prepares |x⟩: a QET of the prepared system, with its preparation undone."""
+"""The circuit that prepares |x⟩.
+
+It applies a polynomial to the prepared system M y = c, by a quantum eigenvalue transformation
+(QET). Then it undoes the classical preparation: it scales y, moves its entries to their indices in
+x, and adds the fixed values, the entries of x that a single row of A determines.
+"""
 
 import math
 
@@ -48,14 +53,14 @@ def whole(
     fixed: np.ndarray,
     weight: float,
 ) -> QuantumCircuit:
-    """Move the measured amplitudes to their places in x, and add the fixed values.
+    """Extend `measured_part` to all of x: move its amplitudes, and add the fixed values.
 
     Args:
-        part: The circuit of the measured part.
+        part: The circuit from `measured_part`.
         system_qubits: The size of its system register.
         positions: The basis state of each measured amplitude.
         unknowns: Its index in x.
-        fixed: The rest of x.
+        fixed: The fixed values at their indices in x, and zeros elsewhere.
         weight: What `part` divides its part of x by.
     """
     register = range(max(system_qubits, dense.qubits_for(len(fixed))))

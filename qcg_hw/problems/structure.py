@@ -1,4 +1,8 @@
-"""Recognises structure in a matrix's entries: constant bands, chains, and grids of chains."""
+"""Recognises structure in a matrix's entries, and uses it for fast products and eigenvalues.
+
+There are three structures: constant bands (a Toeplitz matrix), a chain (a tridiagonal matrix, whose
+rows are called sites), and a grid (a Kronecker sum of chains).
+"""
 
 import bisect
 import functools
@@ -49,7 +53,7 @@ class Bands:
 
 
 def find_bands(entries: np.ndarray | sparse.csr_array) -> Bands | None:
-    """Recognise a banded Hermitian Toeplitz matrix."""
+    """Return the bands of a banded Hermitian Toeplitz matrix, or None for any other."""
     size = entries.shape[0]
     column = entries @ np.eye(size, 1)[:, 0]
     distances = np.flatnonzero(column[1:]) + 1
@@ -179,7 +183,7 @@ class Grid:
 
 
 def find_tridiagonal(entries: sparse.csr_array) -> Tridiagonal | None:
-    """Recognise a square matrix that couples neighbours on a line or a ring, and only those."""
+    """Return the bands of a tridiagonal matrix, periodic or not; None if diagonal or wider."""
     size, distances = entries.shape[0], _distances(entries)
     if not distances or not distances <= {1, size - 1}:
         return None
@@ -190,7 +194,7 @@ def find_tridiagonal(entries: sparse.csr_array) -> Tridiagonal | None:
 
 
 def find_grid(entries: sparse.csr_array) -> Grid | None:
-    """Recognise a 2-D or 3-D grid in a Hermitian matrix."""
+    """Return a Hermitian matrix as a 2-D or 3-D grid, or None if it is not one."""
     size, distances = entries.shape[0], _distances(entries)
     # Each of three axes has a band for its links, and one more if it is periodic.
     if len(distances) > 6:

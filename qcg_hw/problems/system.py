@@ -1,4 +1,8 @@
-"""One way to solve a problem: a preparation, an encoding, and the way back to x."""
+"""One way to solve a problem: a classical preparation, a block encoding, and the way back to x.
+
+The preparation turns A x = b into M y = c, by steps such as scaling. A query is one use of the
+block encoding's circuit.
+"""
 
 from dataclasses import asdict, dataclass
 from functools import cached_property
@@ -31,9 +35,9 @@ class Recipe:
 
     Attributes:
         steps: The steps of the preparation.
-        kind: The kind of system.
+        kind: "definite", "indefinite" or "normal", as for `System`.
         encoding: The name of the encoding.
-        stored: A fitted circuit, the target of an approximate encoding, or `options.LADDER`.
+        stored: A fitted circuit, the target of an approximate encoding, or `offers.LADDER`.
         row_scale: The factors of the rows, if they are scaled.
         column_scale: The factors of the columns, if they are scaled.
         version: The version of this format.
@@ -59,18 +63,19 @@ class Recipe:
 
 @dataclass(frozen=True, eq=False)
 class System:
-    """The prepared system M y = c, with the circuits that hold M.
+    """The prepared system M y = c, with the circuits that encode M.
 
-    The moments are those of a Hermitian B. That is M itself if `kind` is "definite" or
-    "indefinite", and y is a polynomial in it that approximates 1/λ. For "normal" it is MM†, and y
-    is an odd polynomial in M† that approximates 1/σ. The circuits are built when `encoding`,
-    `plain`, `alpha`, `interval` or `gap` is first read; a fit that fails then raises `InputError`.
+    The circuits measure Chebyshev moments of a Hermitian matrix B. That is M itself if `kind` is
+    "definite" or "indefinite", and y is a polynomial in it that approximates 1/λ. For "normal" it
+    is MM†, and y is an odd polynomial in M† that approximates 1/σ. The circuits are built when
+    `encoding`, `plain`, `alpha`, `interval` or `gap` is first read; a fit that fails then raises
+    `InputError`.
 
     Attributes:
         problem: What is solved.
         steps: The way from A and b to M and c.
-        kind: Which of the three it is.
-        option: The encoding of M, or for "normal" the plain encoding of M†.
+        kind: "definite", "indefinite" or "normal".
+        option: The unbuilt encoding of M, or for "normal" the plain (unshifted) one of M†.
         notices: What the user should know about these choices.
         stored: The stored form of the encoding, if it was fitted or designed before.
     """
@@ -84,7 +89,7 @@ class System:
 
     @property
     def prepared(self) -> Matrix:
-        """M."""
+        """The prepared matrix M."""
         return self.steps.matrix
 
     @property
@@ -109,7 +114,7 @@ class System:
 
     @property
     def gates_once(self) -> int:
-        """Roughly the two-qubit gates of the frame, which a circuit pays to enter and to leave."""
+        """Roughly the two-qubit gates of the change into the encoding's basis, or out of it."""
         return self.option.gates_once
 
     @property
@@ -163,7 +168,7 @@ class System:
 
     @cached_property
     def positions(self) -> np.ndarray:
-        """The basis state that holds each of them: 0, 1, 2, … unless a grid's sides are padded."""
+        """The basis state of each measured entry: 0, 1, 2, … unless a grid's sides are padded."""
         own = self.option.positions
         return np.arange(len(self.unknowns)) if own is None else own
 
@@ -180,7 +185,11 @@ class System:
     def state(
         self, entries: np.ndarray, circuit: QuantumCircuit | None = None, *, plain: bool = False
     ) -> State:
-        """Normalise and pad a vector that is not zero, for B's encoding or for the plain one."""
+        """Return a non-zero vector as a normalised and padded state for B's encoding.
+
+        `circuit` is the user's own preparation of it, if any. With `plain`, the state is for the
+        plain encoding instead.
+        """
         encoding = self._built if plain else self.encoding
         vector = np.zeros(2**encoding.system_qubits, dtype=np.result_type(entries, 1.0))
         places = np.arange(len(entries)) if self.option.positions is None else self.positions
@@ -190,7 +199,7 @@ class System:
         return State(encoding, vector, circuit)
 
     def rhs(self, b: np.ndarray) -> np.ndarray:
-        """Return c, which is linear in b."""
+        """Return the prepared right-hand side c, which is linear in b."""
         return self.steps.rhs(b)
 
     def fixed(self, b: np.ndarray) -> np.ndarray:
@@ -198,7 +207,7 @@ class System:
         return self.steps.fixed(b)
 
     def units(self, b: np.ndarray) -> np.ndarray:
-        """Return the factors, signs included, from the amplitudes at `positions` to `unknowns`.
+        """Return the signed factors that turn the amplitudes at `positions` into x[`unknowns`].
 
         The amplitudes are those of (B/α)⁻¹c/‖c‖, or for "normal" of (M/√α)⁺c/‖c‖.
         """
@@ -258,7 +267,7 @@ class System:
         )
 
     def success_probability(self, b: np.ndarray, p: Chebyshev, norm_of_x: float) -> float:
-        """Return how often that circuit succeeds on a perfect device."""
+        """Return the probability that `solution_circuit` leaves |x⟩, on a perfect device."""
         largest = self._largest_norm(b, p) + norm(self.fixed(b))
         return min(1.0, float(norm_of_x / largest) ** 2)
 

@@ -1,4 +1,7 @@
-"""The `amplified` encoding, which is approximate and so is designed for a target."""
+"""The `amplified` encoding, which is approximate and so is designed for a target accuracy.
+
+It turns the user's block encoding U_A of A/α into one of 2A/α − I, by many queries to U_A.
+"""
 
 from collections.abc import Callable
 
@@ -22,11 +25,15 @@ _CONTROLLED = 3
 
 
 def amplify(matrix: Matrix, allowed: Callable[[float], float]) -> tuple[Option, str, float]:
-    """Design the `amplified` encoding; also return a notice of its price, and what was allowed.
+    """Design the `amplified` encoding, without building it.
 
     Args:
-        matrix: A, as a plain block encoding.
+        matrix: A, given as a block encoding with the interval (−α, α).
         allowed: Gives the ‖b − Ax‖/‖b‖ that meets the target, from a lower bound on λ_min.
+
+    Returns:
+        The encoding, a sentence that tells the user its cost, and the relative residual that it is
+            designed for.
     """
     plain = matrix.source
     if not is_plain(plain):

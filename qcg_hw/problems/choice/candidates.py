@@ -1,4 +1,8 @@
-"""Finds the ways to solve a problem: each worthwhile preparation, with each encoding that fits."""
+"""Lists the ways to solve a problem, each as a `System`.
+
+A way combines a preparation, which is classical steps such as scaling, with a block encoding that
+fits the prepared matrix.
+"""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
@@ -38,20 +42,21 @@ def candidate_systems(
     allowed: Callable[[float], float] = lambda _: 1e-3,
     refine: bool = True,
 ) -> Sequence[System]:
-    """List a few ways to solve a problem, the best first. None of them is built yet.
+    """List a few ways to solve a problem, the best first. None of their circuits is built yet.
 
-    Ways that take no shortcut come first. The others factorise A, or are solved by their
-    preparation alone.
+    Ways that take a classical shortcut come last: those that factorise A, and those whose
+    preparation alone solves the system.
 
     Args:
         problem: What to solve.
         encoding: `auto`, or the name of an encoding, which gives one way.
         factorise: Whether A may be factorised.
-        read_x: Whether x is read. If not, negating is the only step that can be undone.
+        read_x: Whether the entries of x are measured. If not, negating A is the only step of a
+            preparation that can be undone.
         indefinite: Whether the method takes an indefinite A as it is. The swap test does not: it
             needs AA†, and pays for a controlled query in each circuit.
         allowed: Gives the ‖b − Ax‖/‖b‖ that meets the target, from a lower bound on λ_min.
-        refine: Whether later rounds can correct what symmetrising has dropped.
+        refine: Whether iterative refinement can correct the error from symmetrising A.
 
     Raises:
         InputError: If A is singular, or no encoding fits it.
@@ -110,7 +115,7 @@ def cheapest_encoding(matrix: Matrix, name: str) -> Encoding:
 def amplified_system(
     problem: Problem, steps: Preparation, allowed: Callable[[float], float]
 ) -> System:
-    """Design the amplified encoding of a prepared matrix for a target."""
+    """Return the system that uses the `amplified` encoding, accurate enough for `allowed`."""
     option, price, residual = amplify(steps.matrix, allowed)
     if fault := _fault(problem, steps.matrix, indefinite=False):
         raise InputError(fault)
@@ -121,7 +126,7 @@ def amplified_system(
 
 
 def described(system: System) -> System:
-    """Give a system its notices."""
+    """Return the system with its notices, the sentences that tell the user how it is solved."""
     told = notices(system.problem, system.steps, system.kind, system.option)
     return replace(system, notices=tuple(told))
 

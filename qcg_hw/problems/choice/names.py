@@ -10,7 +10,8 @@ from qcg_hw.problems.choice.structured_offers import MAX_CHAIN_GATES, STRUCTURED
 from qcg_hw.problems.matrix import Matrix
 
 HERMITIAN = offers.HERMITIAN | STRUCTURED
-"""For each exact encoding of a Hermitian matrix: what offers it, and what it needs."""
+"""For each exact encoding of a Hermitian matrix: the function that returns its `Option` for a
+matrix that it fits, and the words for what it needs."""
 
 NAMES = ("auto", *HERMITIAN, AMPLIFIED)
 """What `encoding` may be."""
@@ -24,7 +25,7 @@ def does_not_fit(name: str) -> InputError:
 
 
 def nothing_fits(matrix: Matrix) -> InputError:
-    """Return the error for a matrix that no encoding holds, with the limit that it passes."""
+    """Return the error for a matrix that no encoding fits, naming the limit that it exceeds."""
     rows, columns = matrix.shape
     forms = f"at most {lcu.MAX_PAULI_TERMS} Pauli strings, or your own BlockEncoding"
     above = f"Above {dense.MAX_SIZE} rows or columns"

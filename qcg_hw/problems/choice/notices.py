@@ -13,7 +13,7 @@ from qcg_hw.problems.system import Kind, has_null_space, solves_alone
 
 
 def notices(problem: Problem, steps: Preparation, kind: Kind, option: Option) -> Iterator[str]:
-    """Name each step of the preparation, each shortcut, and what makes the solve dearer."""
+    """Yield a sentence on each preparation step, each classical shortcut and each extra cost."""
     yield from _of_steps(steps)
     matrix = steps.matrix
     if solves_alone(steps, problem.b.entries):

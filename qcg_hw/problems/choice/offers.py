@@ -1,4 +1,7 @@
-"""The block encodings that a matrix allows, each priced before anything is built.
+"""The block encodings that a Hermitian matrix allows, with their costs before any is built.
+
+Each encoding has a function, its offer, that returns an `Option` for a matrix that it fits and None
+for any other. A query is one use of the encoding's circuit, and a walk is a sequence of queries.
 
 Gate counts here are formulas for the two-qubit gates of one query in a walk. They only rank the
 options and refuse hopeless ones; plans count the circuits that are built.
@@ -47,7 +50,7 @@ class Option:
         qubits: The qubits of a query.
         gates: Roughly the two-qubit gates of a query in a walk, before routing.
         build: Builds it, from its stored form if there is one.
-        gates_once: Roughly the two-qubit gates that each circuit pays once, for a frame.
+        gates_once: Roughly the two-qubit gates of a change of basis, which no query repeats.
         gates_of_control: Likewise for a control on the first query, where that costs many.
         factorised: Whether building it takes a classical factorisation.
         on_a_line: Whether its gates need no routing.
@@ -72,7 +75,7 @@ class Option:
 
 
 def flagged_size(system_qubits: int, ancillas: int, gates: int) -> tuple[int, int]:
-    """Return the qubits and gates of a query once a flag marks its ancillas."""
+    """Return a query's qubits and gates, with the flag qubit that tests for all-zero ancillas."""
     if ancillas == 1:
         return system_qubits + 1, gates
     return system_qubits + ancillas + 1, gates + 2 * min(2**ancillas - 1, 12 * ancillas)
@@ -96,7 +99,10 @@ def pauli_size(strings: PauliList) -> tuple[int, int]:
 
 
 def pauli_sum(matrix: Matrix, padding: float) -> SparsePauliOp | None:
-    """Write a matrix as Pauli strings, with this value on the diagonal of its padding."""
+    """Return a matrix as Pauli strings, or None if it is too large to convert.
+
+    It is padded to 2ⁿ rows, with `padding` on the added part of the diagonal.
+    """
     if isinstance(matrix.source, SparsePauliOp):
         return matrix.source
     if not matrix.is_small:
@@ -119,7 +125,7 @@ def _exponent(size: int) -> int | None:
 
 
 def hop_size(qubits: int) -> tuple[int, int]:
-    """Return the ancillas and the gates of a hop along a constant chain of 2ⁿ sites."""
+    """Return the ancillas and gates of a query to a constant tridiagonal matrix of 2ⁿ rows."""
     return 1 + max(1, qubits - 3), (1, 4, 11)[qubits - 1] if qubits <= 3 else 8 * qubits - 13
 
 
@@ -256,7 +262,7 @@ HERMITIAN: dict[str, tuple[Callable[[Matrix], Option | None], str]] = {
     "dense": (_dense, f"at most {dense.MAX_SIZE} rows"),
     "custom": (_custom, "A to be a BlockEncoding"),
 }
-"""For each encoding of a Hermitian matrix: what offers it, and what it needs."""
+"""For each encoding of a Hermitian matrix: its offer, and the words for what it needs."""
 
 LADDERS = {"poisson": partial(_poisson, ladder=True), "poisson2d": partial(_poisson2d, ladder=True)}
-"""What offers the encodings that `LADDER` applies to."""
+"""The offers that build Poisson's Toffoli ladder, for a run that has stored `LADDER`."""

@@ -1,4 +1,8 @@
-"""Plain encodings of M†/s on (−s, s), from which any matrix is solved through MM†."""
+"""The block encodings that serve any matrix M, Hermitian or not, with their costs.
+
+They are called plain because their block is M†/s, without a shift, on the interval (−s, s). The
+system is then solved through MM†.
+"""
 
 import math
 from collections.abc import Callable
@@ -96,4 +100,4 @@ def _dense(matrix: Matrix) -> Option | None:
 PLAIN: dict[str, Callable[[Matrix], Option | None]] = {
     name: partial(_unshifted, name=name) for name in HERMITIAN
 } | {"pauli": _pauli, "diagonal": _diagonal, "chain": _chain, "fitted": _fitted, "dense": _dense}
-"""For each plain encoding, what offers it."""
+"""For each plain encoding, the function that returns its `Option`, or None if it does not fit."""

@@ -1,4 +1,7 @@
-"""Ranks ways to solve a problem by a cost that needs no circuit."""
+"""Ranks the ways to solve a problem by an estimate of their gates, without building circuits.
+
+A way is a `System`: a classical preparation of A, with a block encoding of the result.
+"""
 
 import cmath
 import math
@@ -62,9 +65,13 @@ def _queries_per_e_fold(system: System) -> float:
 
 
 def shortlist(systems: list[System], *, controlled: bool) -> list[System]:
-    """Keep the best way without a shortcut and the best with one, each perhaps with a rival.
+    """Return up to four systems that are worth a trial in simulation, in order of preference.
 
-    Only a rehearsal shows how much noise a wide scaling magnifies, so its rival is a way without.
+    First comes the cheapest that takes no classical shortcut, perhaps with a close rival that has
+    another encoding. Then comes the cheapest that takes one: it factorises A, or its preparation
+    alone solves the system. Only a simulation shows how much noise widely spread scaling factors
+    magnify, so the rival of a system with such factors is one without. `controlled` is as for
+    `cost`.
     """
 
     def price(system: System) -> float:

@@ -1,4 +1,4 @@
-"""Rebuilds the system of a stored run."""
+"""Rebuilds the system of a stored run from its recipe, the record of how it was encoded."""
 
 from typing import Any
 

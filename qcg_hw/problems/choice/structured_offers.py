@@ -1,4 +1,8 @@
-"""Encodings of Hermitian matrices with varying entries, without a factorisation."""
+"""The block encodings of Hermitian matrices with varying entries, with their costs.
+
+None needs a factorisation. `chain` takes a tridiagonal matrix, `grid` a Kronecker sum of such
+matrices, and `fitted` any small matrix, to which it fits a circuit numerically.
+"""
 
 import math
 from collections.abc import Callable
@@ -23,7 +27,7 @@ _EQUAL = 1e-13
 
 
 def fitted_option(entries: np.ndarray, interval: Interval) -> Option:
-    """Offer to fit a circuit to these entries. The fit may widen the interval by 2%."""
+    """Return the `fitted` encoding of these entries, unbuilt. A fit may widen `interval` by 2%."""
     rows = max(entries.shape)
     alternating = interval[0] != -interval[1] and fitted.is_alternating(entries)
     return Option(
@@ -38,7 +42,7 @@ def fitted_option(entries: np.ndarray, interval: Interval) -> Option:
 
 
 def chain_gates(*bands: np.ndarray) -> int:
-    """Estimate the gates of a query to a chain with these bands, its diagonal first."""
+    """Estimate the two-qubit gates of the `chain` circuit for these bands, the diagonal first."""
     size = len(bands[0])
     qubits = qubits_for(size)
     table = np.array([np.pad(band, (0, size - len(band))) for band in bands])
@@ -109,4 +113,5 @@ STRUCTURED: dict[str, tuple[Callable[[Matrix], Option | None], str]] = {
     "grid": (_grid, "a sum of chains along the two or three axes of a grid"),
     "fitted": (_fitted, f"at most {fitted.MAX_SIZE} rows"),
 }
-"""For each such encoding: what offers it, and what it needs."""
+"""For each such encoding: the function that returns its `Option` for a matrix that it fits, and
+the words for what it needs."""

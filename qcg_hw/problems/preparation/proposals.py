@@ -1,4 +1,7 @@
-"""The preparations of A that are worth costing, among those that keep the answers right."""
+"""Proposes preparations of A: classical steps, such as scaling, that may make a solve cheaper.
+
+Only steps that can be undone on the wanted results are proposed.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -30,12 +33,12 @@ _ROUNDING = 1e-13
 
 @dataclass(frozen=True)
 class Freedom:
-    """Which steps a run can undo. Negating is always possible.
+    """Which steps a solve can undo, and so may take. Negating A is always possible.
 
     Attributes:
         rows: Whether rows may be scaled or taken out, which changes b.
         columns: Whether columns may be scaled, which is undone on the amplitudes of x.
-        mismatch: The relative error in x that symmetrising may leave after one round.
+        mismatch: The relative error in x that symmetrising may leave before any refinement.
     """
 
     rows: bool
@@ -44,7 +47,7 @@ class Freedom:
 
 
 def proposals(given: Matrix, freedom: Freedom) -> list[Preparation]:
-    """List preparations, each in its Hermitian and positive form where it has one."""
+    """List the preparations to compare, each made Hermitian and positive where it can be."""
     starts = [Preparation(given)]
     if freedom.rows and _has_fixed_values(given):
         starts.append(starts[0].then(FIXED))

@@ -1,7 +1,8 @@
 """The classical steps from A x = b to the prepared system M y = c, and the way back.
 
-With the rows that only fix a value taken out, M = ±R·A·C for diagonal R and C, symmetrised if it
-is Hermitian but for lost digits. Then c = R·(b − A·fixed) and x = fixed ± C·y.
+A row of A with a single entry fixes one entry of x; the vector `fixed` holds these values. With
+such rows and their columns taken out, M = ±R·A·C for diagonal R and C, symmetrised if it is
+Hermitian but for lost digits. Then c = R·(b − A·fixed) and x = fixed ± C·y.
 """
 
 import math
@@ -48,14 +49,14 @@ class Preparation:
     def then(
         self, step: str, rows: np.ndarray | None = None, columns: np.ndarray | None = None
     ) -> "Preparation":
-        """Add a step, with the factors by which it scales M further."""
+        """Return the preparation with one more step, and any further row and column factors."""
         steps = tuple(name for name in STEPS if name == step or name in self.steps)
         scales = _product(self.row_scale, rows), _product(self.column_scale, columns)
         return Preparation(self.given, steps, *scales)
 
     @cached_property
     def matrix(self) -> Matrix:
-        """M."""
+        """The prepared matrix M."""
         matrix = self.given
         if set(self.steps) - {NEGATED}:
             entries = self._unsymmetrised
@@ -81,7 +82,7 @@ class Preparation:
 
     @cached_property
     def factors(self) -> np.ndarray:
-        """What takes each entry of y to its entry of x."""
+        """The diagonal of ±C, which multiplies each entry of y to give its entry of x."""
         ones = np.ones(len(self.unknowns))
         return self.sign * (ones if self.column_scale is None else self.column_scale)
 
@@ -93,7 +94,7 @@ class Preparation:
         return x
 
     def rhs(self, b: np.ndarray) -> np.ndarray:
-        """Return c, which is linear in b."""
+        """Return the prepared right-hand side c, which is linear in b."""
         if FIXED in self.steps:
             b = np.delete(b - self.given.apply(self.fixed(b)), self._fixing[0])
         return b if self.row_scale is None else self.row_scale * b
@@ -152,9 +153,10 @@ class Preparation:
 
 
 def fixing_rows(entries: sparse.csr_array) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Return the rows that have a single entry, and its columns and values.
+    """Return the rows that have a single entry, and the column and the value of that entry.
 
-    Rows that have one only once these are gone stay: to go on would be back substitution.
+    Rows that are left with a single entry once these are taken out do not count, since taking them
+    out too would be back substitution.
     """
     rows = np.flatnonzero(np.diff(entries.indptr) == 1)
     return rows, entries.indices[entries.indptr[rows]], entries.data[entries.indptr[rows]]
