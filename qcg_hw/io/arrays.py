@@ -1,4 +1,8 @@
-"""Checks the arrays that readers have found, and builds sparse ones from lists of entries."""
+"""Turns what a reader has found in a file into a checked array of finite numbers.
+
+A dense or sparse array is checked and converted to double precision. A list of rows, columns and
+values is checked and assembled into a sparse matrix.
+"""
 
 import contextlib
 import warnings
@@ -85,11 +89,11 @@ _ROUNDING = 1e-14
 
 @dataclass(frozen=True)
 class Listing:
-    """What a file says of its list of entries.
+    """The declared layout of a file's list of entries, from which it builds the sparse matrix.
 
     Attributes:
         shape: Rows and columns.
-        line_of: Finds the line of an entry, which is only worth the time once something is wrong.
+        line_of: Returns the line number of entry k. It may be slow, since only errors call it.
         symmetry: general, or symmetric, skew-symmetric or hermitian with one triangle listed.
         base: The index of the first row and column.
     """
@@ -108,7 +112,7 @@ class Listing:
         return sparse.csr_array((values, (rows, columns)), shape=self.shape)
 
     def refuse(self, wrong: np.ndarray | np.bool, message: str) -> None:
-        """Raise the message for the first entry that is wrong, if any is."""
+        """Raise an InputError with the line of the first entry that `wrong` marks, if any."""
         if wrong.any():
             raise InputError(f"line {self.line_of(int(wrong.argmax()))}: {message}")
 

@@ -81,7 +81,7 @@ def too_deep() -> InputError:
 
 
 def check_shape(shape: Sequence[int], *, dense: bool) -> None:
-    """Refuse a shape that is empty, too long, or, if `dense`, has too many entries."""
+    """Refuse a shape that is empty, too long or over 2-D, or is `dense` with too many entries."""
     if len(shape) > 2:
         raise InputError(
             f"it holds a {describe_shape(shape)} array. Save one matrix or one vector."

@@ -56,8 +56,8 @@ def read_matrix(
     Args:
         source: A file in a format of docs/input-files.md, or a string that `is_typed`. Of several
             arrays, the one named `A` is read.
-        square: Whether the matrix must be square. Only then may a first row or column that counts
-            be dropped to make it so.
+        square: Whether the matrix must be square. Only then may a first row or column of
+            0, 1, 2, … or 1, 2, 3, … be dropped as labels to make it so.
         notify: Gets a sentence for each choice that the user should know of.
 
     Returns:

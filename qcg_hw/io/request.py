@@ -1,4 +1,4 @@
-"""What a reader is asked for, which settles what a file alone leaves open."""
+"""Describes the array that is wanted from a file, so that a reader can settle ambiguities."""
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass

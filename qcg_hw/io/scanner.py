@@ -31,7 +31,7 @@ _GROUP_OF_DIGITS = re.compile(r"0\d\d(?!\d)")
 
 
 class Scanner:
-    """A place in a text, which moves on as the text is read."""
+    """A cursor in a text, which moves on as the text is read."""
 
     def __init__(self, text: str, position: int = 0, first_line: int = 1) -> None:
         self.text, self.position, self._first_line = text, position, first_line
@@ -52,7 +52,7 @@ class Scanner:
         return match
 
     def fail(self, message: str) -> NoReturn:
-        """Raise the message with the number of the current line."""
+        """Raise an InputError with this message and the number of the current line."""
         line = self._first_line + self.text.count("\n", 0, self.position)
         raise InputError(f"line {line}: {message}")
 

@@ -1,4 +1,4 @@
-"""Turns a path into bytes, and bytes into text with one spelling of line ends, spaces and minus."""
+"""Reads a file as bytes, and decodes bytes to text with uniform line ends, quotes and minus."""
 
 import codecs
 import gzip

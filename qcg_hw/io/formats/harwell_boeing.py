@@ -82,7 +82,7 @@ def is_harwell_boeing(text: str) -> bool:
 
 
 def read_harwell_boeing(text: str, request: Request) -> Array:
-    """Return the matrix in a text that `is_harwell_boeing`, or for a vector its right-hand side."""
+    """Return the matrix in the text, or its right-hand side if a vector is requested."""
     header = next(_HEADER.finditer(text))
     field, symmetry, storage = tuple(header["type"].lower())
     if storage == "e" or field == "q":

@@ -39,7 +39,7 @@ def parse_json(text: str) -> list[Any] | dict[str, Any] | None:
 
 
 def read_json(document: list[Any] | dict[str, Any], request: Request) -> np.ndarray:
-    """Return the wanted array of what `parse_json` gave."""
+    """Return the requested array from a document that `parse_json` returned."""
     if isinstance(document, dict) and not _parts(document):
         arrays = [key for key, value in document.items() if isinstance(value, list | dict)]
         document = document[request.choose(arrays, "list")]

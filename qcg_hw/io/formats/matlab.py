@@ -33,7 +33,7 @@ def is_version_4(data: bytes) -> bool:
 
 
 def read_mat(data: bytes, request: Request) -> Array:
-    """Return the wanted variable, or that field of a struct such as SuiteSparse's `Problem`."""
+    """Return the requested variable, or field of a struct such as SuiteSparse's `Problem`."""
     with reporting_damage(".mat"):
         if data.startswith(MAT_SIGNATURE):
             order = "<" if data[_HEADER_BYTES - 2 : _HEADER_BYTES] == b"IM" else ">"

@@ -36,7 +36,7 @@ _BANNER_WORDS = (
 
 @dataclass(frozen=True)
 class Header:
-    """What a Matrix Market file says of itself.
+    """What the banner and the size line of a Matrix Market file declare.
 
     Attributes:
         shape: Rows and columns. A vector is one column.

@@ -46,7 +46,7 @@ class Row(NamedTuple):
 
 
 def content_lines(text: str) -> tuple[Lines, str | None]:
-    """Return the numbered lines that are not empty or comments, and what `sep=` declares."""
+    """Return the numbered lines that are not empty or comments, and any separator set by `sep=`."""
     _check_size(text)
     lines: Lines = []
     declared = None

@@ -1,4 +1,4 @@
-"""Separates a table's numbers from its titles, its header and the columns that those mark."""
+"""Separates a table's numbers from its titles, its header, and its index and remark columns."""
 
 import re
 from collections.abc import Callable
@@ -40,7 +40,11 @@ def without_surroundings(rows: list[Row]) -> list[Row]:
 
 
 def strip_labels(rows: list[Row], notify: Callable[[str], None]) -> Body:
-    """Drop the titles, the header, and an index column that words or the header mark as one."""
+    """Return the table without its titles, its header and any index column.
+
+    The first column is an index if it holds words, or if the header marks it as one. `notify` gets
+    a sentence where numbers are dropped as labels.
+    """
     width = len(rows[-1].cells)
     worded = width > 1 and all(is_word(row.cells[0]) for row in rows[-2:])
     start = next((k for k, row in enumerate(rows) if not _is_heading(row, width, worded)), None)

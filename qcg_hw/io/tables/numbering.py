@@ -1,6 +1,7 @@
 """Decides whether a first row or column of 0, 1, 2, … or 1, 2, 3, … is a label or data.
 
-Data may count too, so a count is dropped only on further evidence, and never without a notice.
+Such a sequence, called a count here, may be data too. So it is dropped only on further evidence,
+and never without a notice to the user.
 """
 
 from qcg_hw.errors import InputError

@@ -17,7 +17,7 @@ _HEAD_LINES = 10
 
 
 def without_layout(lines: Lines, request: Request) -> tuple[Lines, float]:
-    """Return the lines as a plain table, and the factor that the printout has taken out."""
+    """Return the lines as a plain table, and the common factor, such as MATLAB's `1.0e+03 *`."""
     while len(lines) > 1 and _PROMPT.match(lines[-1][1]):
         lines = lines[:-1]
     factor = 1.0

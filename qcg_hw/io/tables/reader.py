@@ -29,7 +29,7 @@ _NOT_TWO_INTEGERS = re.compile(r"^-0,|,0\d")
 
 
 def read_table(text: str, request: Request) -> tuple[Array, str]:
-    """Return the 2-D array in a text table, and its lines, for a message about its shape."""
+    """Return the 2-D array in a text table, and a phrase like " on lines 2 to 5" for messages."""
     lines, separator = content_lines(text)
     lines, factor = without_layout(lines, request)
     if separator is None:
@@ -46,7 +46,7 @@ def read_table(text: str, request: Request) -> tuple[Array, str]:
 def read_rows(
     rows: list[Row], request: Request, separator: str, lines: Lines | None = None
 ) -> tuple[Array, str]:
-    """Return the 2-D array in rows of cells, and its lines, for a message about its shape.
+    """Return the 2-D array in rows of cells, and a phrase like " on lines 2 to 5" for messages.
 
     Args:
         rows: All rows that are not empty, with titles and labels.

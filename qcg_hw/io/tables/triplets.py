@@ -30,7 +30,7 @@ class _List(NamedTuple):
 
 
 def read_triplets(rows: list[Row], request: Request) -> sparse.csr_array | None:
-    """Return the matrix, or None if the rows are an ordinary table."""
+    """Return the sparse matrix that the rows list, or None if they are an ordinary table."""
     found = _find(rows)
     if found is None or not (found.named or _is_meant_as_list(found, request)):
         return None

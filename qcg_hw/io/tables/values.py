@@ -1,4 +1,7 @@
-"""Turns a table's cells into numbers, settling what its commas, points and spaces mean."""
+"""Turns a table's cells into numbers, and refuses those that may have thousands separators.
+
+A comma, a point or a space can group digits, but can also be a decimal mark or separate cells.
+"""
 
 import contextlib
 import re
@@ -21,7 +24,7 @@ _PADDED_START = re.compile(r"\s*-?0\d")
 
 
 def check_groups(lines: Lines, separator: str) -> None:
-    """Refuse lines that make sense only with digits in groups."""
+    """Refuse lines in which the cell separator seems to group thousands, as in `1,000`."""
     data = [(number, line) for number, line in lines if not has_prose(line)]
     padded = _PADDED_GROUP.get(separator)
     if padded and not any(_PADDED_START.match(line) for _, line in data):
@@ -35,7 +38,7 @@ def check_groups(lines: Lines, separator: str) -> None:
 
 
 def check_index(lines: Lines) -> None:
-    """Refuse to take the first column for an index where it may be the thousands."""
+    """Refuse lines such as `1 500`, whose first column may be an index or the thousands."""
     matches = [_SPACED.match(line.lstrip()) for _, line in lines]
     # An index from 0 shows itself, since no number is written as "0 500".
     if all(matches) and matches[0]:
