@@ -58,9 +58,6 @@ def patch(whole: Target, qubits: Sequence[int], names: Sequence[str] = _NATIVE) 
     return part
 
 
-_ENTANGLERS = ("cz", "ecr", "cx")
-
-
 @dataclass(frozen=True)
 class Specs:
     """A backend's size, its entangling gate, and its median errors where it publishes them."""
@@ -81,7 +78,9 @@ class Specs:
     @classmethod
     def read(cls, configuration: dict[str, Any], properties: dict[str, Any]) -> "Specs":
         """Read the figures from IBM's JSON, which is far quicker than building a `Target`."""
-        gate = next((name for name in _ENTANGLERS if name in configuration["basis_gates"]), None)
+        gate = next(
+            (name for name in TWO_QUBIT_GATES if name in configuration["basis_gates"]), None
+        )
         couplings = (g["parameters"] for g in properties.get("gates", ()) if g["gate"] == gate)
         return cls(
             configuration["n_qubits"],

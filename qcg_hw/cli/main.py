@@ -125,12 +125,11 @@ def _solve_or_plan(
     with reporting_errors(), Display() as display:
         with loading_libraries(display):
             from qcg_hw.cli import runs
-            from qcg_hw.cli.runs import Outputs
 
         if context.command.name == "plan":
             runs.plan(matrix, rhs, options, display, as_json)
         else:
-            outputs = Outputs(output, circuit)
+            outputs = runs.Outputs(output, circuit)
             runs.solve(matrix, rhs, options, display, outputs, yes=yes, as_json=as_json)
 
 
@@ -160,9 +159,8 @@ def resume(
     with reporting_errors(), Display() as display:
         with loading_libraries(display):
             from qcg_hw.cli import runs
-            from qcg_hw.cli.runs import Outputs
 
-        runs.resume(run_dir, options, display, Outputs(output, circuit), as_json)
+        runs.resume(run_dir, options, display, runs.Outputs(output, circuit), as_json)
 
 
 @app.command(cls=Command)

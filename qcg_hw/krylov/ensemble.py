@@ -1,12 +1,12 @@
-"""The spectra that measured inner products allow.
-
-Few of them get any weight, and SciPy's solver spends most of its time on the rest. So it is given a
-coarse selection, to which the points that would help are added until none is left.
+"""Finds the spectra that agree with measured inner products.
 
 Every inner product is Σᵢ wᵢ P(λᵢ)Q(λᵢ), for the eigenvalues λᵢ and b's weights wᵢ ≥ 0 on them.
 Non-negative least squares on a fine grid finds the best such sum. Repeating that with the noise
 drawn anew gives a sample of all the spectra that could be the true one. Some of them hold an
 eigenvalue that is too light to have been seen, so the error that it could cause is counted.
+
+Few points of the grid get any weight, and SciPy's solver spends most of its time on the rest. So
+it starts with a coarse selection, and points are added for as long as they improve the fit.
 """
 
 import math

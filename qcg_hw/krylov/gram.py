@@ -7,7 +7,7 @@ small wherever b has weight has g near 0, so its norm is known to second order i
 is why an eigenvalue on which b has the amplitude c shows here as c, and in a moment circuit as c².
 
 G is not known, and the measured matrix would take its own noise for signal. So G comes from a
-spectrum that is fitted to the products, in a few passes.
+spectrum that is fitted to the products.
 """
 
 import math
@@ -23,8 +23,6 @@ from qcg_hw.krylov.polynomials import padded
 
 # b is known, so it joins the vectors with an error this much smaller than the best of theirs.
 _KNOWN = 0.03
-# The first fit finds the heavy eigenvalues, and the second those that their errors had hidden.
-_PASSES = 2
 # No product is taken as more precise than this, beyond which the fit would run into rounding.
 _FINEST = 1e-10
 # A χ² this many of its standard errors above its mean shows errors larger than stated.
@@ -58,12 +56,10 @@ def gram_products(
     entries = vectors.shape[1]
     scaled = [rows / std[:, None] for rows in (vectors, raw)]
     grams = [rows @ rows.T - entries * np.diag(noisy) for rows in scaled]
-    measured, excess = _equations(basis, grams, std, entries, scaled[0])
-    for _ in range(_PASSES):
-        spectrum = best_spectrum(measured, outline)
-        fitted = basis.table(spectrum.nodes, len(std)).T * np.sqrt(spectrum.weights) / std[:, None]
-        measured, excess = _equations(basis, grams, std, entries, fitted)
-    return measured, excess
+    roughly, _ = _equations(basis, grams, std, entries, scaled[0])
+    spectrum = best_spectrum(roughly, outline)
+    fitted = basis.table(spectrum.nodes, len(std)).T * np.sqrt(spectrum.weights) / std[:, None]
+    return _equations(basis, grams, std, entries, fitted)
 
 
 def _equations(

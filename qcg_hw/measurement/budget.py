@@ -20,7 +20,7 @@ _SCATTER = 0.015
 
 @dataclass
 class Bills:
-    """A normal belief about two factors: of our estimates for jobs, and of those for shots.
+    """Learns from bills by what factors our prices of a job and of a shot are off.
 
     Attributes:
         factors: Their means.

@@ -1,4 +1,4 @@
-"""What estimators ask to have measured."""
+"""An experiment: a circuit that an estimator asks for, and how to turn its counts into numbers."""
 
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field

@@ -76,7 +76,10 @@ class UsualNoise:
 
 
 class GateNoise:
-    """Fits the families of a ledger. A fit depends only on the ledger, and not on when it is made.
+    """Fits the gate noise of each family of experiments: those of one kind in one round.
+
+    A fit depends only on the counts so far, so a resumed run gets the same one.
+
 
     Vectors and echoes measure the rates, each starting from its own kind's latest earlier round.
     All other kinds start from the echoes.

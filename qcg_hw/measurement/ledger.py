@@ -1,4 +1,4 @@
-"""All counts of a run, filed by what they mean."""
+"""Keeps all counts of a run, sorted by the experiment and the circuit that gave them."""
 
 from collections import Counter, defaultdict
 

@@ -1,4 +1,7 @@
-"""The seam between the solver and whatever measures for it: a backend, or a forecast of one."""
+"""The interface through which the solver measures.
+
+In a run a backend stands behind it (`on_backend`), and in a plan a model of one (`forecast`).
+"""
 
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Protocol

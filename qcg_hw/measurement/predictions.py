@@ -1,4 +1,7 @@
-"""What a backend's measurements and their forecast have in common: predictions, and the tally."""
+"""Predicts the cost and the noise of experiments, and counts what has been spent.
+
+A real run and the plan's forecast share this, since none of it needs counts.
+"""
 
 import math
 from abc import ABC, abstractmethod

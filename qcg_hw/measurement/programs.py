@@ -1,4 +1,4 @@
-"""The programs of experiments and of calibration, and the figures that predictions take of them."""
+"""Compiles experiments and calibration circuits, and reports their gates and duration."""
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace

@@ -1,10 +1,12 @@
-"""The circuits that a run adds to learn about the device: calibration, echoes and a trial.
+"""The circuits that a run adds to learn about the device.
 
-Their shots are a share of the job's own, so that they follow drift and their errors shrink along
-with those of the results that they correct.
+Calibration circuits measure readout errors. An echo walks there and back, so its true result is 1
+and its measured one shows the decay. Both get a share of each job's shots, so that they follow
+drift and their errors shrink along with those of the results that they correct.
 
-What decoupling gains changes from qubit to qubit and from day to day. So each sequence runs a walk
-there and back, on the run's own places, and the one that keeps most of its signal is used.
+The trial chooses a sequence of decoupling pulses. What decoupling gains changes from qubit to
+qubit and from day to day, so each sequence runs an echo on the run's own qubits, and the one that
+keeps most of its signal is used.
 """
 
 import math

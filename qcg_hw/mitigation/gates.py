@@ -21,9 +21,6 @@ _SETTLED = 0.1
 # Most of what faults in the preparation leave is the walk of another state, which obeys the
 # identities as well. This share of its square does not.
 _VISIBLE_OPENING = 0.1
-# Sites that differ show that gate noise does more than shrink, and what they share is seldom less
-# than this part of what they do not.
-_SHARED_PART = 0.6
 # A site is dropped if its mean square distance from the rest is this many times the usual site's,
 # and beyond chance by so many standard deviations.
 _OUTLIER_RATIO = 5.0
@@ -185,7 +182,7 @@ class _Fit:
         common = likely_size(usual.common, evidence)
         own = likely_size(usual.own, scatter) if scatter else tied.own * common
         signed = likely_size(usual.signed, signs) if signs else tied.signed * common
-        return replace(usual, common=max(common, _SHARED_PART * own), signed=signed, own=own)
+        return replace(usual, common=common, signed=signed, own=own)
 
 
 def _visible(part: Rescaled) -> float:

@@ -1,10 +1,8 @@
-"""How fast gate noise shrinks signals: the rate on each site, and the exponent of each row.
+"""How fast gate noise shrinks signals.
 
-A circuit with w published faults keeps e^(−κw) of its signal. κ is a common part plus the mean of
-one part for each of the site's qubits, so sites that overlap tell about each other.
-
-The numbers are, in this order: the rate of each site; what folding adds to it; what drift adds in
-each job; and how far the exponent of each Chebyshev vector strays from that of its rate.
+A *site* is a set of qubits on which a copy of a circuit runs. A circuit for which the published
+error rates predict w faults keeps e^(−κw) of its signal there. The rate κ is a common part plus
+the mean of one part for each of the site's qubits, so sites that overlap tell about each other.
 """
 
 from collections.abc import Sequence
@@ -78,17 +76,17 @@ def decay(rates: np.ndarray, faults: np.ndarray) -> np.ndarray:
     return np.minimum(np.maximum(rates, _LEAST_RATE) * faults, MOST_DECAY)
 
 
-# How far a vector's exponent may stray: on its own, relative to itself; with all others, relative
-# to that of degree 0; and with all odd ones, relative to that of the first.
+# How far a vector's exponent may stray from the model, relative to itself.
 _OWN_STRAY = 0.03
-_OPENING_STRAY = 0.2
-_ODD_STRAY = 0.08
 # How far the rate of folded rows may stray, relative to `Remainder.mismatch`: 3% on a device.
 _FOLD_STRAY = 0.2
 
 
 class Exponents:
-    """The numbers, and a normal belief about them.
+    """The unknowns that set the decay of every measured row, and a normal belief about them.
+
+    They are, in this order: the rate of each site; what folding adds to it; what drift adds in
+    each job; and how far the exponent of each Chebyshev vector strays from that of its rate.
 
     Attributes:
         sites: The family's sites.
@@ -171,10 +169,6 @@ class Exponents:
         z = np.array([abs(part.weights @ part.z) for part in parts])
         folded = np.array([part.weights @ (part.z * part.series.folded) for part in parts])
         covariance = np.diag((_OWN_STRAY * z) ** 2 + (self._fold_stray * folded) ** 2)
-        degrees = np.array(list(self.vectors))
-        odd = degrees % 2 == 1
-        covariance += (_OPENING_STRAY * z[degrees == 0].sum()) ** 2
-        covariance += np.outer(odd, odd) * (_ODD_STRAY * z[odd][:1].sum()) ** 2
         # An error of the readout calibration scales all vectors alike, too.
         first = parts[0]
         shifts = np.tensordot(first.weights * np.exp(first.z), first.series.shifts, 1)

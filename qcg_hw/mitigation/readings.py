@@ -1,4 +1,4 @@
-"""What mitigation is given, and what it returns."""
+"""The inputs of mitigation (tallies of shots) and its outputs (readings with errors)."""
 
 from collections import Counter
 from collections.abc import Mapping, Sequence

@@ -16,9 +16,6 @@ from qcg_hw.mitigation.remainder import Remainder
 # Folds with the shares of shots that they may get. Odd folds treat every gate alike, and a higher
 # one needs fewer shots as long as its signal lasts.
 _FOLDS = ((3, 0.25), (5, 0.15))
-# The remainders of different degrees add up in x where shot noise averages out, so a squared bias
-# counts for this many times a variance.
-_BIAS_WEIGHT = 2.0
 # Circuits take time to compile and to send, so fewer win within this factor of squared error.
 _NEARLY_AS_GOOD = 1.08
 
@@ -131,7 +128,7 @@ class Full:
             return _plain(exposure, exposure.patterns)
 
         def error(outlook: Outlook) -> float:
-            return outlook.gain * noise + _BIAS_WEIGHT * outlook.remainder**2
+            return outlook.gain * noise + outlook.remainder**2
 
         def simplest(outlooks: list[Outlook]) -> Outlook:
             least = min(map(error, outlooks))

@@ -1,4 +1,4 @@
-"""Turns a strategy and its rehearsal into the plan that people read."""
+"""Builds the `Plan` that users read from the chosen strategy and its rehearsals."""
 
 import math
 from dataclasses import replace

@@ -1,4 +1,4 @@
-"""Passes on how a real run goes: to its directory, to the user's callbacks, and to the progress."""
+"""Reports the progress of a run to its directory, the callbacks and the terminal."""
 
 from collections.abc import Callable
 from dataclasses import dataclass

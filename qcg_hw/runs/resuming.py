@@ -1,4 +1,4 @@
-"""Takes a recorded run up again."""
+"""Continues a recorded run from its directory."""
 
 from contextlib import suppress
 from dataclasses import replace

@@ -1,4 +1,7 @@
-"""The numbers about x, such as its norm: from its amplitudes, or from circuits if x is not read."""
+"""Numbers about x, such as its norm, its energy ⟨b|x⟩ and its overlaps.
+
+They come from the amplitudes of x if those were read, and otherwise from circuits of their own.
+"""
 
 import math
 from collections.abc import Sequence

@@ -1,4 +1,4 @@
-"""The search on `exact`: CG itself, since there is no noise to fit."""
+"""One round on the `exact` backend. There is no noise to fit, so CG runs as in a textbook."""
 
 import math
 from collections.abc import Iterator

@@ -1,4 +1,8 @@
-"""The search with shots that does not read x, and so has only the method's own circuits."""
+"""One round of a solve that does not read x, with shots.
+
+Only the method's own circuits (swap tests or moments) are measured. More shots are added until
+all spectra that fit the results agree on x.
+"""
 
 import math
 from collections.abc import Iterator
@@ -68,7 +72,7 @@ class MomentSearch(Search[SolutionFit, Verdict]):
         """Fit the polynomial, with coefficients as small as if its vectors were to be read."""
         measured = self.products.measured()
         noise = np.full(measured.degree // 2 + 1, 1 / self.products.shots().sum())
-        return fit_solution(self.outline, measured, noise, self.aim, self.rng())
+        return fit_solution(self.outline, measured, noise, self.rng())
 
     def read(self, fit: SolutionFit) -> Verdict:
         """Measure the residual, and then the answers."""

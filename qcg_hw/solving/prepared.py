@@ -1,4 +1,4 @@
-"""A problem with the way that it is solved: the system, the method, and what to aim for."""
+"""A problem together with the choices made for it: the encoded system, the method and the aim."""
 
 import math
 from dataclasses import dataclass, replace

@@ -1,4 +1,8 @@
-"""The whole solve: rounds that each explore, fit, read, judge and top up, and then refine."""
+"""The loop of a whole solve.
+
+A round measures circuits, fits a polynomial, reads x and checks its residual. If x is not good
+enough, the round gets more shots, or a further round solves for the residual and corrects x.
+"""
 
 import math
 from collections.abc import Sequence
@@ -22,9 +26,8 @@ from qcg_hw.solving.vector_search import VectorSearch
 # A round helps if it brings the least error so far below this share of itself. One that only
 # smooths the residual, so that the next can see the rest, must do so for error² × residual.
 _LOWER_ERROR, _LOWER_PRODUCT = 0.8, 0.7
-# Bounds within this factor of each other cannot be told apart, so the residual decides; and within
-# the second, the status does.
-_ALIKE, _NEARLY_ALIKE = 1.1, 1.5
+# Error bounds within this factor of each other are alike, so a round that converged is preferred.
+_ALIKE = 1.5
 
 
 @dataclass(frozen=True)
@@ -65,7 +68,7 @@ class RoundResult:
 
 
 class Listener:
-    """Hears how a solve goes. This one does nothing about it."""
+    """Is told about the progress of a solve. This base class ignores it."""
 
     def round_begins(self, round: Round) -> None:
         """A round is about to measure."""
@@ -124,11 +127,8 @@ def solve_in_rounds(
 def best_of(results: Sequence[RoundResult]) -> RoundResult:
     """Return the round with the least error."""
     least = min(result.verdict.error for result in results)
-    near = [one for one in results if one.verdict.error <= _NEARLY_ALIKE * least]
-    if converged := [one for one in near if one.converged]:
-        return min(converged, key=lambda one: one.verdict.error)
-    alike = [one for one in near if one.verdict.error <= _ALIKE * least]
-    return min(alike, key=lambda one: one.verdict.residual)
+    alike = [one for one in results if one.verdict.error <= _ALIKE * least]
+    return min(alike, key=lambda r: (not r.converged, r.verdict.error, r.verdict.residual))
 
 
 def status_of(results: Sequence[RoundResult]) -> str:

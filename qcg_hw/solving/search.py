@@ -1,4 +1,8 @@
-"""What the loop of rounds asks of a search, and what it gets back."""
+"""The interface of a search, which does the work of one round, and the result that it returns.
+
+There are three searches: with x (`vector_search`), without x (`moment_search`), and on the `exact`
+backend (`exact_search`).
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence

@@ -6,8 +6,7 @@ With x = Σⱼ cⱼ vⱼ = P(B)b, and a squared error sⱼ of measuring vⱼ, th
 
 That is a squared norm, so its minima over growing degrees follow from steps along conjugate
 directions, as CG's do in the norm of A. The directions come from a QR factorisation, which needs no
-positive curvature and so serves indefinite matrices too. Weighting the first sum by λ² minimises
-the residual instead, as MINRES does.
+positive curvature and so serves indefinite matrices too.
 """
 
 from dataclasses import dataclass
@@ -21,7 +20,6 @@ from qcg_hw.krylov.evidence import MeasuredInnerProducts
 from qcg_hw.krylov.outline import Basis, Outline
 from qcg_hw.krylov.polynomials import constant, times_matrix
 from qcg_hw.krylov.spectrum import Spectrum
-from qcg_hw.solving.schedule import Aim
 
 
 def conjugate_steps(
@@ -53,10 +51,6 @@ def misses(basis: Basis, nodes: np.ndarray, coefficients: np.ndarray) -> np.ndar
 
 # A lower degree is taken if its squared error is within this factor of the least.
 _AS_GOOD = 1.03
-# To meet a target for the residual, the error may grow by this factor.
-_SACRIFICE = 1.5
-# How much more the residual counts than the error, relative to their present sizes, in each try.
-_RESIDUAL_WEIGHTS = (1.0, 10.0)
 # More modes than this add nothing to the picture of where white noise falls.
 _MOST_MODES = 48
 
@@ -119,44 +113,20 @@ def fit_solution(
     outline: Outline,
     measured: MeasuredInnerProducts,
     noise: np.ndarray,
-    aim: Aim,
     rng: np.random.Generator,
 ) -> SolutionFit:
     """Choose the polynomial with the least expected error over all spectra that fit.
-
-    If that misses the aim for the residual, and a little accuracy would buy it, it is bought.
 
     Args:
         outline: The outline of the matrix.
         measured: The inner products.
         noise: The squared error of each vector. The last only checks the residual of the others.
-        aim: What the round works towards.
         rng: Draws the spectra.
     """
     ensemble = fit_ensemble(measured, outline, rng)
-    mean, used = ensemble.mean, noise[:-1]
-    gains = outline.residual_gain(mean.nodes) ** 2
-    white_gain = float(np.mean(outline.residual_gain(outline.typical_nodes(_MOST_MODES)) ** 2))
-
-    def attempt(emphasis: float) -> tuple[np.ndarray, float, float]:
-        weighted = Spectrum(mean.nodes, mean.weights * (1 + emphasis * gains))
-        steps, squares = conjugate_steps(
-            outline.basis, weighted, used * (1 + emphasis * white_gain)
-        )
-        count = 1 + int(np.argmax(squares <= _AS_GOOD * squares[-1]))
-        coefficients = steps[:count, count - 1]
-        white = coefficients**2 @ used[:count]
-        error, residual = _squares(outline, mean, coefficients)
-        return steps[:count, :count], error + white, residual + white_gain * white
-
-    steps, error, residual = attempt(0.0)
-    if residual > aim.residual**2:
-        for weight in _RESIDUAL_WEIGHTS:
-            other, its_error, its_residual = attempt(weight * error / residual)
-            if its_residual <= aim.residual**2 and its_error <= _SACRIFICE**2 * error:
-                steps = other
-                break
-    return SolutionFit(outline, measured, ensemble, steps, noise)
+    steps, squares = conjugate_steps(outline.basis, ensemble.mean, noise[:-1])
+    count = 1 + int(np.argmax(squares <= _AS_GOOD * squares[-1]))
+    return SolutionFit(outline, measured, ensemble, steps[:count, :count], noise)
 
 
 def _squares(outline: Outline, spectrum: Spectrum, coefficients: np.ndarray) -> tuple[float, float]:

@@ -165,7 +165,7 @@ def assess(
 
 
 def residual_spectrum(fit: SolutionFit, sources: ErrorSources, shrink: float) -> Spectrum:
-    """Predict where the next round's right-hand side, `shrink` times this one's, has its weight."""
+    """Predict the spectrum of the residual, whose norm is `shrink` times that of this round's b."""
     basis, mean, nodes = fit.outline.basis, fit.ensemble.mean, fit.modes.nodes
     nodes = nodes[nodes != 0]
     errors = mean.weights * misses(basis, mean.nodes, fit.coefficients) ** 2

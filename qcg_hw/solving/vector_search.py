@@ -1,4 +1,8 @@
-"""The search with shots that reads x, where the vectors themselves give the inner products."""
+"""One round of a solve that reads x, with shots.
+
+The circuits measure the Chebyshev vectors Tⱼ(B)b. Their inner products give the polynomial, and x
+is their weighted sum.
+"""
 
 import math
 from collections.abc import Iterator
@@ -26,14 +30,10 @@ from qcg_hw.solving.uncertainty import ErrorSources, assess, error_sources, resi
 _FIRST_SHARE = 0.15
 # Holding shots back for that is worth a second job only in a round of this many jobs' overhead.
 _WORTH_TWO_JOBS = 4
-# A job that is paid for anyway gets shots for at least this share of its overhead, unless the caps
-# would then not allow many rounds.
-_LEAST_JOB_SHARE, _MANY_ROUNDS = 0.25, 4
 # `ideal` bills nothing for a job. It is weighed as on a device, so that both take like rounds.
 _NOMINAL_JOB_SHOTS = 8000
-# A top-up is worth its job if it multiplies the round's shots by at least this, or if the target
-# hangs on it by at least that.
-_WORTH_TOPPING_UP, _WORTH_A_LAST_TRY = 1.5, 1.1
+# A top-up is worth its job if it multiplies the round's shots by at least this.
+_WORTH_TOPPING_UP = 1.5
 # After a miss, shots grow as its square with this margin, but beyond what the model asks for by at
 # most this factor.
 _RETRY_MARGIN, _MOST_GROWTH = 1.5, 16.0
@@ -43,11 +43,10 @@ _HELPS = 0.9
 _BEYOND_FACTOR, _BEYOND_COUNT = 1.25, 2
 # If `auto` begins with the paper's method, this share of the budget is kept for refinement.
 _KEPT_FOR_REFINEMENT = 0.5
-# N eigenvalues take N vectors, but more make the coefficients smaller: twice as many, and where
-# zero lies inside the interval up to this number.
-_VECTORS_PER_ROW, _VECTORS_AROUND_ZERO = 2, 32
-# Where x needs 1/σ on both sides of zero, fewer than κ vectors hardly touch the lowest σ, and
-# refinement stalls. Beyond this number the fit takes seconds a round.
+# N eigenvalues take N vectors, but more vectors make the coefficients smaller.
+_VECTORS_PER_ROW = 2
+# Where x needs 1/σ on both sides of zero, a polynomial of degree below κ hardly touches the lowest
+# σ, so up to κ vectors are of use. Beyond this number the fit takes seconds a round.
 _MOST_FOR_THE_GAP = 64
 
 
@@ -105,9 +104,7 @@ class VectorSearch(Search[VectorFit, ErrorSources]):
             vectors = vectors.scattered(excess)
         if self.products.experiments:
             measured = MeasuredInnerProducts.joined([measured, self.products.measured()])
-        solution = fit_solution(
-            self.outline, measured, vectors.squared_errors, self.aim, self.rng()
-        )
+        solution = fit_solution(self.outline, measured, vectors.squared_errors, self.rng())
         return VectorFit(solution, vectors)
 
     def read(self, fit: VectorFit) -> ErrorSources:
@@ -145,21 +142,24 @@ class VectorSearch(Search[VectorFit, ErrorSources]):
         )
 
     def top_up(self, fit: VectorFit, verdict: Verdict, miss: float, *, must: bool) -> bool:
-        """Bring the round to the size that the fitted spectrum asks for, or beyond after a miss."""
+        """Give the round more shots, and tell whether it got any.
+
+        The first round gets what its fitted spectrum calls for. A round that missed the aim and
+        cannot be refined (`must`) gets as many as the size of the miss suggests.
+        """
         if self.round.number and not must:
             return False
         spent, modes = self._spent(), fit.solution.modes
         model, shots = self._plan(modes, self._most_vectors())
-        worth = _WORTH_TOPPING_UP
         if must and verdict.shortfall == "budget_exhausted":
             # The miss itself says what is lacking better than the model does.
             shots = int(min(shots, _RETRY_MARGIN * miss**2 * spent))
             growth = min(_RETRY_MARGIN * miss**2, _MOST_GROWTH)
-            shots, worth = max(shots, int(min(growth * spent, self._left(1)))), _WORTH_A_LAST_TRY
+            shots = max(shots, int(min(growth * spent, self._left(1))))
         if must and model.count > self.vectors.count:
             # Deeper vectors are worth a job even where more of the same shots are not.
             shots = max(shots, int(min(_WORTH_TOPPING_UP * spent + 1, self._left(1))))
-        if shots < worth * spent:
+        if shots < _WORTH_TOPPING_UP * spent:
             return False
         self._measure(RoundModel(self.outline, model.costs, fit.solution.ensemble.mean), shots)
         return self._spent() > spent
@@ -179,14 +179,13 @@ class VectorSearch(Search[VectorFit, ErrorSources]):
     def _plan(self, known: Spectrum | None, most: int) -> tuple[RoundModel, int]:
         """Choose the round's depth and its shots in all, which each depend on the other."""
         outline, costs, allowance = self.outline, self.vectors.costs(most), self._allowance()
-        least = _LEAST_JOB_SHARE * min(self._job_shots, allowance.shots(1) / _MANY_ROUNDS)
         shots, model = max(allowance.shots(1), 1), None
         for _ in range(2):
             count = max(schedule.best_depth(outline, costs, shots), self.vectors.count)
             if model is None or count != model.count:
                 spectrum = known or schedule.typical_spectrum(outline, count)
                 model = RoundModel(outline, costs.first(count), spectrum)
-                shots = max(schedule.round_shots(model, self.aim, allowance), least, 1)
+                shots = max(schedule.round_shots(model, self.aim, allowance), 1)
         assert model is not None
         return model, int(shots)
 
@@ -224,11 +223,9 @@ class VectorSearch(Search[VectorFit, ErrorSources]):
         """Return how many vectors could be of use, and are not erased by gate noise."""
         outline = self.outline
         most = _VECTORS_PER_ROW * (outline.size + 1)
-        if outline.indefinite or outline.basis.odd or outline.basis.interval[0] < 0:
-            most = max(most, _VECTORS_AROUND_ZERO)
         if outline.indefinite or outline.basis.odd:
             kappa = outline.basis.inverse(np.array([outline.gap]))[0]
-            most = max(most, int(min(kappa, _MOST_FOR_THE_GAP, self.limit)))
+            most = max(most, int(min(kappa, _MOST_FOR_THE_GAP)))
         if done := len(self.products.iterates()):
             most = min(most, math.ceil(_BEYOND_FACTOR * done) + _BEYOND_COUNT)
         affordable = self._left(1) // schedule.FEWEST_PER_VECTOR

@@ -1,18 +1,13 @@
-import math
-
 import numpy as np
 import pytest
 
-from qcg_hw.solving.schedule import Aim
 from qcg_hw.solving.solution_fit import fit_solution
 from tests.spectra import KINDS, Model
 
-ANY = Aim(math.inf, math.inf)
 
-
-def fitted(model, count, std, rng, aim=ANY):
+def fitted(model, count, std, rng):
     vectors, measured, _ = model.measure(count, std, rng)
-    fit = fit_solution(model.outline, measured, np.full(count, len(model.b) * std**2), aim, rng)
+    fit = fit_solution(model.outline, measured, np.full(count, len(model.b) * std**2), rng)
     return fit, fit.coefficients @ vectors[: len(fit.coefficients)]
 
 

@@ -96,8 +96,8 @@ class Collector:
         shots = [0] * len(call.tasks)
         for order in call.orders:
             job = order.job
-            for pub, more in enumerate(order.counts or ()):
-                index, copies = job.rows[pub][0], job.copies[pub] if job.copies else 1
+            for part, more in enumerate(order.counts or ()):
+                index, copies = job.rows[part][0], job.copies[part] if job.copies else 1
                 sampler.add_counts(counts[index], more)
                 shots[index] += int(sum(more.values())) // copies
         bill = Bill.total(attempt.bill for attempt in call.attempts)

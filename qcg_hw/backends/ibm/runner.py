@@ -66,7 +66,7 @@ class DeviceRunner:
         self._run_id = store.run_id if store else secrets.token_hex(8)
         self._modes = Modes(reach, access.mode, store, notify)
         self._validated = False
-        self._payloads: dict[jobs.Job, sampler.Payload] = {}
+        self._payloads: dict[Order, sampler.Payload] = {}
 
     def complete(self, work: Work, tasks: Sequence[Task]) -> Outcome:
         """Pack the tasks of a new call into jobs, run those, and return the counts and cost.
@@ -90,7 +90,7 @@ class DeviceRunner:
                 for upcoming in orders[index : index + (_JOBS_IN_FLIGHT if unlimited else 1)]:
                     self._place(work, tasks, upcoming)
                 self._finish(work, tasks, order)
-                self._payloads.pop(order.job, None)
+                self._payloads.pop(order, None)
         finally:
             self._payloads.clear()
         return self._collector.outcome(work)
@@ -217,9 +217,9 @@ class DeviceRunner:
         self._tracker.await_device()
         self._require_alive([tasks[index] for index, _ in order.job.rows])
         # The job is made before a batch or session is opened, so that none runs out meanwhile.
-        if order.job not in self._payloads:
+        if order not in self._payloads:
             rng = np.random.default_rng([work.call.number, work.call.orders.index(order)])
-            self._payloads[order.job] = sampler.Payload(order.job, tasks, rng)
+            self._payloads[order] = sampler.Payload(order.job, tasks, rng)
         seconds_left = self._seconds_left(work)
         attempt.shots = self._affordable_shots(work, tasks, order, seconds_left)
         job = order.job_of(attempt)
@@ -240,6 +240,7 @@ class DeviceRunner:
             return self._tracker.follow(self._send(destination, order, job, **options))
 
         for tries_left in reversed(range(MAX_FAILURES)):
+            # Waiting here keeps the wait out of a session, which would be billed for it.
             self._rate.wait()
             destination = self._modes.destination(seconds_left)
             try:
@@ -262,7 +263,7 @@ class DeviceRunner:
             options["execution"] = {"rep_delay": self._access.rep_delay}
         self._rate.wait()
         try:
-            return self._payloads[order.job].submit(destination, job, **options)
+            return self._payloads[order].submit(destination, job, **options)
         finally:
             self._rate.count()
 
