@@ -27,6 +27,7 @@ def test_the_signature_begins_as_scipy_s():
     ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("matrix", "b", "options"),
     [

@@ -64,6 +64,7 @@ class Stranger(BackendV2):
         return AerSimulator(seed_simulator=circuit.size()).run(circuit, **options)
 
 
+@pytest.mark.slow
 def test_an_unknown_backend_is_not_called_a_simulation():
     options = SMALL | {"backend": Stranger(name="vendor"), "copies": 1, "method": "moments"}
     solution, plan = qcg_hw.solve(A, B, **options), qcg_hw.plan(A, B, **options)

@@ -93,6 +93,7 @@ def test_error_bars_cover_the_truth():
     assert np.sqrt(np.mean(scores**2)) > 0.5
 
 
+@pytest.mark.slow
 @METHODS
 @pytest.mark.parametrize("seed", quick_then_slow(range(12), 2))
 def test_the_status_is_true_and_the_cap_holds(seed, method):
@@ -157,6 +158,7 @@ def test_full_mitigation_at_least_halves_the_error_in_few_jobs():
     assert full.jobs <= 8
 
 
+@pytest.mark.slow
 def test_equal_seeds_give_equal_results():
     first, again, other = (
         best(2, [3, 1], shots=2e4, method="moments", seed=s).x for s in (5, 5, 6)
@@ -175,6 +177,7 @@ def test_refinement_reaches_a_tiny_residual():
     assert seen[-1].round == solution.rounds > 1
 
 
+@pytest.mark.slow
 @METHODS
 def test_refinement_of_random_bits_does_not_converge(method):
     noise = NoiseModel()
@@ -202,6 +205,7 @@ SYSTEMS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", SYSTEMS)
 def test_the_circuit_prepares_x_as_often_as_stated(name, tmp_path):
     matrix = SYSTEMS[name]

@@ -62,6 +62,7 @@ def test_a_notebook_gets_the_numbers_of_a_solution(solution):
     assert [row[4] for row in rows[start + 5 :]] == [f"{it.shots:,}" for it in solution.history]
 
 
+@pytest.mark.slow
 def test_a_plan_stands_beside_its_alternative(plan):
     shots = ["Shots", f"{plan.shots:,}", f"{plan.alternative.shots:,}"]
     assert shots in html_rows(ElementTree.fromstring(plan._repr_html_()))

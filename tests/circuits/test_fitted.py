@@ -32,6 +32,7 @@ def wall(rng, size):
     return np.eye(size) + below + below.T
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("complex_", [False, True])
 @pytest.mark.parametrize("shape", [(1, 1), (2, 2), (3, 3), (4, 4), (2, 4), (7, 3)])
 def test_any_matrix_is_encoded(shape, complex_):
@@ -127,7 +128,7 @@ def test_refusals(arguments, message):
 
 
 def test_a_failed_fit_names_a_cure(monkeypatch):
-    monkeypatch.setattr(fitted.layouts, "queries", lambda *_: iter([([1], [0])]))
+    monkeypatch.setattr(fitted.line_layouts, "queries", lambda *_: iter([([1], [0])]))
     with pytest.raises(InputError, match="Name another encoding"):
         plain(random_matrix(np.random.default_rng(0), 4, 4))
 

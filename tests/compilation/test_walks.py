@@ -58,6 +58,7 @@ def assert_same_results(compiler, encoding, pair, degree, **kind):
     return program
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name", ["poisson 2", "poisson 4", "short poisson", "dense", "fitted", "swaps"]
 )
@@ -156,6 +157,7 @@ def test_noiseless_moments_are_those_of_the_logical_circuit(name):
     assert probabilities(compiler.program(compiler.echo(b, 4)).circuit)[0] == pytest.approx(1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("suppression", [Suppression(), Suppression(16)])
 @pytest.mark.parametrize("fold", [1.5, 2, 3])
 def test_folds_scale_gates_and_faults_and_keep_the_results(fold, suppression):

@@ -30,6 +30,7 @@ def test_any_usual_bill_ends_with_x_within_the_cap(cloud, billing, cap):
     assert error_of(solution.x) < 0.1
 
 
+@pytest.mark.slow
 def test_a_job_that_overruns_the_cap_leaves_the_x_that_came_before(cloud):
     cloud.on("GET .*/metrics", lambda _: setattr(cloud.billing, "factor", 20), after=True)
     solution = solve(**UNREACHABLE, max_shots=10**6, max_qpu_seconds=30)
@@ -73,6 +74,7 @@ def test_the_cap_on_shots_is_used_and_never_passed(cloud, fault):
     assert error_of(solution.x) < 0.3
 
 
+@pytest.mark.slow
 def test_a_run_that_has_lost_its_shots_waits_for_a_higher_cap(cloud):
     cloud.fates = ["over_time"]
     with pytest.raises(BackendError, match="over its time limit"):

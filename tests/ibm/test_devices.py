@@ -47,6 +47,7 @@ def test_a_dead_rzz_leaves_its_coupling_alive():
     assert len(dead["rzz"] & couplings.keys()) > 40
 
 
+@pytest.mark.slow
 def test_a_pause_that_ibm_would_fail_is_refused_on_a_device_and_noted_on_its_fake(ibm):
     ibm.add_device("ibm_loopback", "fake_fez")
     with pytest.raises(qcg_hw.InputError, match="allows 2e-05 to"):

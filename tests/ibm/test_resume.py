@@ -171,6 +171,7 @@ def test_damaged_and_foreign_directories_are_left_as_they_were(cloud):
     assert cloud.requests == []
 
 
+@pytest.mark.slow
 def test_a_second_process_is_refused_while_the_first_works(cloud):
     second, codes = Command("resume", "run"), []
     cloud.on("GET /jobs/job-0", lambda _: codes.append(second.run()))

@@ -62,6 +62,7 @@ def test_a_run_moves_away_from_a_coupling_that_dies(cloud):
     assert "moved" in " ".join(solution.notices)
 
 
+@pytest.mark.slow
 def test_a_sessions_cost_is_read_after_it_has_closed(cloud):
     cloud.instances, cloud.billing = [PAID], Billing(running_sessions=False)
     cloud.on("POST /jobs", lambda _: setattr(cloud.sessions[0], "idle_seconds", 80.0))
@@ -69,6 +70,7 @@ def test_a_sessions_cost_is_read_after_it_has_closed(cloud):
     assert 80 < solution.qpu_seconds == pytest.approx(cloud.billed_seconds)
 
 
+@pytest.mark.slow
 def test_a_solve_shows_the_plan_and_asks(cloud):
     result = cli(*arguments("--json"), answer="y\n")
     assert result.stderr.index("QPU seconds") < result.stderr.index("[y/N]")
@@ -116,10 +118,12 @@ def test_fallback_says_that_it_simulates(cloud):
     assert (solution["backend"], solution["simulated"]) == ("fake_kolkata", True)
     assert "the result is simulated" in result.stderr
     assert "Falling back" in solution["notices"][0]
+    assert solution["simulator"] == "aer"
     assert error_of(solution["x"]) < 0.3
     assert cloud.jobs == []
 
 
+@pytest.mark.slow
 def test_a_later_run_reuses_the_readout_calibration(cloud):
     first, second = (solve(run_dir=name, calibration_dir=None) for name in ("first", "second"))
     assert "calibration" in first.shots_by_purpose

@@ -68,6 +68,7 @@ def assert_labels_are_true(prepared, calls, kinds):
     assert checked == kinds
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "kinds"), [("swap", {"swap test"}), ("moments", {"moment", "amplitude"})]
 )

@@ -74,6 +74,7 @@ def test_each_copy_gets_its_own_rate_and_the_best_count_most():
     assert not fit.dropped
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("shots", "remainder", "own", "copies", "folds"),
     [

@@ -12,6 +12,7 @@ from tests.systems import poisson, random_spd
 COMPLEX = random_spd(3, 2, np.random.default_rng(0), complex_=True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("source", "matrix", "alpha"),
     [

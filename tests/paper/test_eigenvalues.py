@@ -59,6 +59,7 @@ def test_error_bars_match_the_scatter_of_shots(method):
     assert 0.5 < np.sqrt(np.mean(np.square(kappas))) < 1.7
 
 
+@pytest.mark.slow
 @METHODS
 def test_smallest_budget_is_kept(method):
     found = paper.lanczos("poisson:16", backend="ideal", method=method, max_shots=2000, seed=0)

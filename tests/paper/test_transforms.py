@@ -54,6 +54,7 @@ def test_only_the_positive_side_is_paid_for():
     assert paper.transform(p, dilation(poisson(4), 4)).normalisation > 1e4
 
 
+@pytest.mark.slow
 def test_step_polynomials_filter_the_spectrum():
     matrix = np.diag([-0.9, -0.2, 0.3, 1])
     steps = {"width": 0.3, "eps": 0.01}

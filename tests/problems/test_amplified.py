@@ -12,6 +12,7 @@ B = np.random.default_rng(1).normal(size=4)
 AMPLIFIED = {"encoding": "amplified", "backend": "exact"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["swap", "moments"])
 @pytest.mark.parametrize("gap", [None, 0.38])
 def test_solve_meets_its_target(method, gap):
@@ -47,6 +48,7 @@ def test_eps_allows_for_an_eigenvalue_of_a_circuit_that_b_does_not_show():
     assert by_eps > plan(dilation(matrix, 2), b, rtol=0.1 / np.sqrt(7), **options).iterations
 
 
+@pytest.mark.slow
 def test_plan_shows_the_price():
     def planned(gap, rtol):
         return plan(dilation(A, 4, gap), B, rtol=rtol, method="moments", **AMPLIFIED)
@@ -63,6 +65,7 @@ def test_device_refuses_a_hopeless_query_without_routing_it():
         solve(dilation(poisson(8), 4), encoding="amplified", backend="fake_boston")
 
 
+@pytest.mark.slow
 def test_run_is_recorded_with_its_gap(tmp_path):
     first = solve(dilation(A, 4, np.float32(0.375)), B, run_dir=tmp_path / "run", **AMPLIFIED)
     assert resume(tmp_path / "run").circuit.size() == first.circuit.size()

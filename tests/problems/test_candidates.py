@@ -103,6 +103,7 @@ def test_bounds_hold(name):
         assert np.linalg.norm(residual) <= system.residual_gain(b) * inner * (1 + 1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", CASES)
 def test_recipe_rebuilds_the_same_system(name):
     matrix = CASES[name][0]

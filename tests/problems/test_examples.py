@@ -14,6 +14,7 @@ def run(script, monkeypatch, *arguments):
     runpy.run_path(str(SCRIPTS / script), run_name="__main__")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("script", "line"),
     [

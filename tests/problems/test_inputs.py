@@ -71,6 +71,7 @@ FORMS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", FORMS)
 def test_each_form_is_solved_with_the_fitting_encoding(name):
     given, matrix, encoding, notice = FORMS[name]

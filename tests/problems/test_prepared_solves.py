@@ -29,6 +29,7 @@ SYSTEMS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", SYSTEMS)
 def test_solved_without_a_shortcut(name):
     matrix, steps = SYSTEMS[name]
@@ -41,6 +42,7 @@ def test_solved_without_a_shortcut(name):
     assert solution.residual == pytest.approx(residual, abs=1e-13)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "matrix",
     [RNG.normal(size=(7, 3)), RNG.normal(size=(2, 4)), chain([1.0, 2, 3], "free")],
@@ -85,6 +87,7 @@ def test_a_long_wall_is_planned_without_a_factorisation():
     assert (plan.encoding, plan.factorised, plan.feasible) == ("chain", False, False)
 
 
+@pytest.mark.slow
 def test_a_time_step_in_a_wall_of_300_rows():
     matrix = chain(np.repeat([1.0, 0.3, 2], 101)[:301]) + np.eye(300)
     b = np.random.default_rng(0).normal(size=300)

@@ -58,6 +58,7 @@ def quick():
     return qcg_hw.solve(np.diag([1.0, 2.0]), [0, 0], backend="ideal", seed=5, run_dir="run")
 
 
+@pytest.mark.slow
 def test_the_command_writes_the_report_into_the_run(finished):
     shutil.copytree(finished.run_dir, "copy")
     result = command("copy")

@@ -103,6 +103,7 @@ def test_a_run_of_format_2_finishes_after_a_constant_and_a_circuit_have_changed(
     assert all(label.circuit_hash != before[label.meaning, label.fold] for label in topped_up)
 
 
+@pytest.mark.slow
 def test_a_refinement_goes_on_from_the_round_that_it_was_in():
     options = {"backend": "ideal", "method": "moments", "refine": 3, "rtol": 1e-6}
     resumed = qcg_hw.resume(interrupted(4, **options))
@@ -111,6 +112,7 @@ def test_a_refinement_goes_on_from_the_round_that_it_was_in():
     assert (resumed.x.tolist(), resumed.shots) == (whole.x.tolist(), whole.shots)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("refine", "rtol"), [(0, 4e-3), (1, 3e-4)])
 def test_a_higher_cap_takes_a_finished_run_further(refine, rtol):
     options = {"backend": "ideal", "method": "moments", "refine": refine, "rtol": rtol}
@@ -127,6 +129,7 @@ def test_a_higher_cap_takes_a_finished_run_further(refine, rtol):
     assert qcg_hw.resume("run", max_shots=1e9).to_dict() == better.to_dict()
 
 
+@pytest.mark.slow
 def test_a_run_that_is_interrupted_while_it_goes_further_still_does():
     def stop(line):
         if line.startswith("Job"):
@@ -171,6 +174,7 @@ def test_a_stored_result_of_format_2_opens_whole():
     assert abs(np.vdot(kept, solution.x)) > 0.98 * np.linalg.norm(kept) * solution.norm.value
 
 
+@pytest.mark.slow
 def test_a_stored_unfinished_run_of_format_2_goes_on_in_its_round(change_the_solver):
     folder = Path(shutil.copytree(STORED / "unfinished-v2", "run"))
     old = calls(folder)
@@ -185,6 +189,7 @@ def test_a_stored_unfinished_run_of_format_2_goes_on_in_its_round(change_the_sol
     assert min(meaning.round for meaning in new) >= begun >= 1
 
 
+@pytest.mark.slow
 def test_what_an_earlier_release_added_to_a_run_is_still_read():
     folder = copy_of("moments")
     first = qcg_hw.resume(folder)

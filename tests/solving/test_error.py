@@ -53,6 +53,7 @@ def test_without_x_the_norm_and_the_energy_lie_within_two_std():
 LIGHT = np.array([[1, 0.95], [0.95, 1]]), np.array([1, 0.9])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("backend", "limit"), [("exact", 1e-6), ("ideal", 0.05)])
 def test_a_light_eigenvalue_is_found_with_no_options(backend, limit):
     run = qcg_hw.solve(*LIGHT, backend=backend, seed=0)
@@ -67,6 +68,7 @@ def test_stopping_early_is_covered_and_said_at_the_top():
     assert "may be off by" in str(run).splitlines()[1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("xtol", [1e-2, 1e-5])
 def test_xtol_is_met_when_the_error_is_within_it(xtol):
     b = np.random.default_rng(0).normal(size=4)

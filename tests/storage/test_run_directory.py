@@ -84,6 +84,7 @@ def test_peeking_writes_nothing_and_needs_no_lock(folder):
         assert RunDirectory.peek(folder).description == {"seed": 3}
 
 
+@pytest.mark.slow
 def test_a_second_process_is_refused_until_the_first_is_killed(folder):
     script = (
         "from qcg_hw.storage.run_directory import RunDirectory\n"

@@ -60,6 +60,7 @@ def test_a_session_is_billed_by_what_it_cost_once_closed(ibm):
     assert run.journal.bill.seconds == pytest.approx(ibm.billed_seconds)
 
 
+@pytest.mark.slow
 def test_a_session_without_a_figure_is_held_to_the_cap_by_our_own_clock(ibm):
     ibm.billing = Billing(running_sessions=False)
     # From the second job on, each poll takes a second of the session's time.
@@ -69,6 +70,7 @@ def test_a_session_without_a_figure_is_held_to_the_cap_by_our_own_clock(ibm):
     assert len(ibm.jobs) == 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("limit", ["cap", "quota"])
 def test_a_job_is_cut_to_what_the_bills_so_far_allow(ibm, limit):
     ibm.billing = Billing(factor=1.5)

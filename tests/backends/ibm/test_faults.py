@@ -27,6 +27,7 @@ def assert_bought_once(ibm, outcomes):
     assert sum(outcome.qpu_seconds for outcome in outcomes) == pytest.approx(ibm.billed_seconds)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fault", [429, 503, "drop"])
 @pytest.mark.parametrize("request_line", ["POST /jobs", "GET /jobs/job-0(/results)?"])
 def test_a_passing_fault_is_retried(ibm, fault, request_line):
@@ -37,6 +38,7 @@ def test_a_passing_fault_is_retried(ibm, fault, request_line):
     assert run.said("Retrying in")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("request_line", "fault", "cause"),
     [
@@ -108,6 +110,7 @@ def test_a_retry_must_fit_the_cap(ibm):
     assert len(ibm.jobs) == 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("fates", "cause"),
     [
@@ -125,6 +128,7 @@ def test_a_job_without_a_result_stops_the_run_and_is_charged_on_resume(ibm, fate
     assert_bought_once(ibm, run.resume())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("refusal", [413, 6073])
 def test_a_job_that_is_too_large_is_split_and_later_ones_are_smaller(ibm, refusal):
     if refusal == 413:
@@ -146,6 +150,7 @@ def test_a_single_circuit_that_is_too_large_stops_the_run(ibm):
     assert ibm.requests.count("POST /jobs") == 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mode", ["batch", "session"])
 @pytest.mark.parametrize("moment", ["on the way", "in the queue"])
 def test_a_batch_or_session_that_expires_is_replaced(ibm, mode, moment):
@@ -196,6 +201,7 @@ def test_a_quota_that_runs_out_while_a_job_queues(ibm):
     assert_bought_once(ibm, run.resume())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("moment", ["POST /jobs", "GET .*/metrics"])
 def test_a_long_maintenance_stops_the_run(ibm, moment):
     machine = ibm.devices["ibm_loopback"]

@@ -25,6 +25,7 @@ def paid(ibm):
     return {"instance": PAID.name}
 
 
+@pytest.mark.slow
 def test_the_three_modes_give_the_same_counts(ibm, paid):
     results = [Run(path=m, mode=m, calls=2, **paid).start() for m in ("job", "batch", "session")]
     assert [(s.mode, s.accepting_jobs) for s in ibm.sessions] == [
@@ -41,6 +42,7 @@ def test_the_three_modes_give_the_same_counts(ibm, paid):
     assert first[1][1] > 360
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mode", ["batch", "session"])
 @pytest.mark.parametrize("error", [KeyboardInterrupt, ZeroDivisionError])
 def test_every_exit_closes_the_batch_or_session(ibm, paid, mode, error):
@@ -84,6 +86,7 @@ def test_the_cap_limits_each_job_and_stops_the_run(ibm):
     assert len(run.resume(max_qpu_seconds=12)) == len(ibm.jobs) == 4
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("cap", [None, 30])
 def test_a_large_call_is_split_into_jobs(ibm, monkeypatch, cap):
     monkeypatch.setattr(jobs, "MAX_EXECUTIONS", 200)
@@ -114,6 +117,7 @@ def test_a_bad_wait_scale_is_refused(monkeypatch, scale):
         Clock()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fake", ["fake_casablanca", "fake_boston"])
 def test_scheduled_and_folded_circuits_are_twirled_and_decoupled(ibm, fake):
     ibm.add_device("ibm_loopback", fake)
@@ -251,6 +255,7 @@ def mark_qubit_1_faulty(machine):
     qubit.append({**qubit[0], "name": "operational", "unit": "", "value": 0})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("kill", "part"),
     [
