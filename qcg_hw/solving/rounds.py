@@ -26,7 +26,7 @@ from qcg_hw.solving.vector_search import VectorSearch
 # A round helps if it brings the least error so far below this share of itself. One that only
 # smooths the residual, so that the next can see the rest, must do so for error² × residual.
 _LOWER_ERROR, _LOWER_PRODUCT = 0.8, 0.7
-# Error bounds within this factor of each other are alike, so a round that converged is preferred.
+# Error bounds scatter, so those within this factor of each other do not tell which x is better.
 _ALIKE = 1.5
 
 
@@ -125,10 +125,14 @@ def solve_in_rounds(
 
 
 def best_of(results: Sequence[RoundResult]) -> RoundResult:
-    """Return the round with the least error."""
+    """Return the round with the least error.
+
+    Of rounds whose bounds are alike, one that converged is preferred, and then the latest, since it
+    has corrected the others.
+    """
     least = min(result.verdict.error for result in results)
     alike = [one for one in results if one.verdict.error <= _ALIKE * least]
-    return min(alike, key=lambda r: (not r.converged, r.verdict.error, r.verdict.residual))
+    return max(alike, key=lambda one: (one.converged, one.round.number))
 
 
 def status_of(results: Sequence[RoundResult]) -> str:
