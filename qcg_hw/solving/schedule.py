@@ -20,6 +20,8 @@ from qcg_hw.krylov.spectrum import Spectrum
 LEAST_NOISE = 1e-13
 """Added to each vector's squared error, so that fits stay solvable where that is only rounding."""
 
+# The polynomial is fitted to the same noisy vectors, which adds about half to the squared error.
+_FITTING_LOSS = 1.5
 # Before anything is measured, twice as many eigenvalues as there can be stand for any real
 # placing of them, up to a number at which they are as good as a continuum.
 _STAND_INS_PER_ROW, _STAND_INS_PER_VECTOR = 2, 3
@@ -106,7 +108,7 @@ class RoundModel:
         return (self.errors(weights) <= goal) & (residuals <= aim.residual)
 
     def _solve(self, weights: np.ndarray, shots: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        squares = self.count * self.costs.variance / shots[:, None]
+        squares = _FITTING_LOSS * self.count * self.costs.variance / shots[:, None]
         noise = weights.sum(axis=1)[:, None] * (squares + self.costs.bias**2 + LEAST_NOISE)[:, :-1]
         weighted = self._table.T * weights[:, None]
         normal = weighted @ self._table + noise[:, None] * np.eye(self.count - 1)
