@@ -17,7 +17,7 @@ __all__ = ["cg"]
 
 # Options of `solve` that SciPy's arguments replace, or whose answer `(x, info)` has no place for.
 _NOT_FOR_CG = (
-    *("eps", "xtol", "max_iterations", "on_round"),
+    *("eps", "xtol", "qtol", "max_iterations", "on_round"),
     *("read_x", "overlap", "observables", "least_squares"),
 )
 # SciPy takes a tolerance of zero to mean "as far as it goes", which is rounding.

@@ -21,6 +21,12 @@ AUTO = "auto"
 DEFAULT_RTOL = 0.1
 """The residual that the status follows when no target is given."""
 
+DEFAULT_QTOL = 0.05
+"""The same for the quantities, where x is not read."""
+
+COMPUTED, BOUNDS = "computed", "bounds"
+"""Whether computed eigenvalues may shape x, or only one-pass bounds and what is measured."""
+
 MIN_SHOTS = 2000
 """The fewest shots that a solve can be made of."""
 
@@ -59,11 +65,13 @@ class Settings:
     read_x: bool
     seed: int
     access: BackendOptions
+    qtol: float | None = None
+    spectrum: str = COMPUTED
 
     @classmethod
     def of(cls, options: Mapping[str, Any]) -> "Settings":
         """Check the arguments of `solve`, and draw a seed if there is none."""
-        targets = {name: options.get(name) for name in ("rtol", "eps", "xtol")}
+        targets = {name: options.get(name) for name in ("rtol", "eps", "xtol", "qtol")}
         given = {name: _positive(name, v) for name, v in targets.items() if v is not None}
         if len(given) > 1:
             names = " and ".join(given)
@@ -71,6 +79,11 @@ class Settings:
         method = _choice("method", options["method"], (AUTO, *METHODS))
         read_x, limit = bool(options.get("read_x", True)), options["max_iterations"]
         mitigation = options["mitigation"]
+        if read_x and "qtol" in given:
+            raise InputError(
+                "qtol is the target of a run that does not read x. Add --no-x (read_x=False), or "
+                "give xtol instead."
+            )
         if limit is not None:
             limit = _whole("max_iterations", limit, 1, MAX_ITERATIONS)
         if mitigation is not None:
@@ -90,6 +103,8 @@ class Settings:
             read_x=read_x,
             seed=_seed(options["seed"]),
             access=BackendOptions(**access),
+            qtol=given.get("qtol"),
+            spectrum=_choice("spectrum", options.get("spectrum", COMPUTED), (COMPUTED, BOUNDS)),
         )
 
     @property
@@ -99,11 +114,20 @@ class Settings:
             return self.refine
         return _MOST_AUTO_ROUNDS if self.read_x else 0
 
+    @property
+    def quantity_target(self) -> float | None:
+        """The `qtol` that the status follows; None if it follows a target for x."""
+        if self.read_x or self.rtol or self.eps or self.xtol:
+            return None
+        return self.qtol or DEFAULT_QTOL
+
     def error_aim(self, *, exact: bool) -> float:
-        """Return the `error` to aim at; infinite if the target is a residual."""
+        """Return the `error` to aim at; infinite if the target is a residual or the quantities."""
         if self.rtol or self.eps:
             return math.inf
-        return self.xtol or (_DEFAULT_EXACT_ERROR if exact else _DEFAULT_ERROR)
+        if exact:
+            return self.xtol or min(_DEFAULT_EXACT_ERROR, self.qtol or math.inf)
+        return math.inf if self.quantity_target else self.xtol or _DEFAULT_ERROR
 
     def mitigation_on(self, device: Device) -> str:
         """Return the mitigation in force: none without noise, else by default the best."""

@@ -46,12 +46,14 @@ def solve(
     rtol: float | None = None,
     eps: float | None = None,
     xtol: float | None = None,
+    qtol: float | None = None,
     max_shots: float = 1_000_000,
     max_qpu_seconds: float | None = None,
     max_iterations: int | None = None,
     mitigation: str | None = None,
     encoding: str = "auto",
     factorise: bool = True,
+    spectrum: str = "computed",
     least_squares: bool = False,
     refine: int | str | None = None,
     read_x: bool = True,
@@ -85,18 +87,22 @@ def solve(
         backend: `"exact"`, `"ideal"`, `"fake_NAME"`, `"rough_NAME"`, `"ibm_NAME"`, `"least_busy"`
             or a `BackendV2`.
         method: `"swap"` is the paper's; `"moments"` needs far fewer shots, gates and jobs.
-            `"auto"` takes one round of `"swap"` if that meets the aim within the caps, and
-            otherwise `"moments"` with refinement.
+            `"auto"` takes the cheaper, `"moments"`, with refinement.
         rtol: The target for ‖b − Ax‖/‖b‖. With no target given it is 0.1, and the run also aims
             at an `error` of 5%, or on `exact` of 1e-6.
         eps: Instead of `rtol`, the target for ‖x − x*‖.
         xtol: Instead of `rtol`, the target for `error`, the bound on ‖x − x*‖/‖x*‖.
+        qtol: Without x, the target for twice the `std` of each quantity that is asked for, relative
+            to its value; for an expectation, to the observable's norm. Those are the overlap and
+            the observables, or without any the energy and the norm. With no target it is 0.05.
         max_shots: A hard cap on all shots. If the target needs more, x is the best for this many.
         max_qpu_seconds: A hard cap on QPU time.
         max_iterations: The most iterations of CG in a round.
         mitigation: `"none"`, `"m3"`, or by default `"full"`: M3 and gate noise.
         encoding: The block encoding; by default the cheapest that fits.
         factorise: Whether A may be factorised to encode it, if nothing else meets the aim.
+        spectrum: `"computed"` lets A's computed extreme eigenvalues shape x. With `"bounds"` only
+            formulas, one-pass bounds and measurements do.
         least_squares: Whether to minimise ‖b − Ax‖, for an A of any shape and rank.
         refine: The most rounds of iterative refinement, or `"auto"` for as many as serve. By
             default that is `"auto"` with the method `"auto"`, and 0 with a named one.

@@ -29,7 +29,8 @@ def save_circuit(circuit: QuantumCircuit, path: Path) -> None:
     if path.suffix.lower() == ".qpy":
         qpy.dump(plain, stream)
     else:
-        stream.write(qasm3.dumps(plain).encode())
+        # Qiskit's exporter drops the global phase, which holds the sign of x.
+        stream.write(f"{qasm3.dumps(plain)}gphase({float(plain.global_phase)!r});\n".encode())
     try:
         path.write_bytes(stream.getvalue())
     except OSError as error:

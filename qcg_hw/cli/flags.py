@@ -57,6 +57,14 @@ Xtol = Annotated[
 Eps = Annotated[
     float | None, _target(metavar="TOL", help="Instead of --rtol: target for ‖x − x*‖.")
 ]
+Qtol = Annotated[
+    float | None,
+    _target(
+        metavar="TOL",
+        help="With --no-x: target for twice each quantity's standard error, relative to its value.",
+        show_default="0.05",
+    ),
+]
 MaxShots = Annotated[float, _target(metavar="N", help="Hard cap on all shots, such as 1.7e6.")]
 MaxQpuSeconds = Annotated[float | None, _target(metavar="S", help="Hard cap on QPU time.")]
 MaxIterations = Annotated[
@@ -64,7 +72,7 @@ MaxIterations = Annotated[
 ]
 
 Method = Annotated[
-    str, _method(metavar="NAME", help="auto, swap (the paper's) or moments (far cheaper).")
+    str, _method(metavar="NAME", help="swap (the paper's), moments (far cheaper), or auto.")
 ]
 Refine = Annotated[
     str | None,
@@ -83,6 +91,13 @@ Encoding = Annotated[
     ),
 ]
 NoFactorise = Annotated[bool, _method("--no-factorise", help="Never factorise A to encode it.")]
+Spectrum = Annotated[
+    str,
+    _method(
+        metavar="NAME",
+        help="computed, or bounds: no computed eigenvalue shapes x, only measured ones.",
+    ),
+]
 Mitigation = Annotated[
     str | None,
     _method(

@@ -71,6 +71,10 @@ class InnerProductEstimator(ABC):
         """Return the shots spent on each experiment."""
         return np.array([self.measurements.shots(one) for one in self.experiments])
 
+    def shares(self) -> np.ndarray:
+        """Return the share of all shots that each experiment should have."""
+        return np.full(len(self.experiments), 1 / len(self.experiments))
+
     def top_up(self, shots: np.ndarray) -> None:
         """Add so many shots to each experiment, in one job."""
         pairs = zip(self.experiments, shots, strict=True)

@@ -30,8 +30,5 @@ METHODS = {
 }
 """Every method by its name."""
 
-PREFERRED = "swap"
-"""The paper's method, which `auto` takes if one round of it meets the aim."""
-
-FALLBACK = "moments"
-"""The method that `auto` takes otherwise, and for all refinement."""
+CHEAPEST = "moments"
+"""The method that `auto` takes. Its circuits are the shorter, and a round of them is one job."""

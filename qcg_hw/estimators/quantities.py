@@ -21,14 +21,21 @@ _SAMPLE_MARGIN = 1.7
 
 
 def spectral_sum(
-    spectra: Sequence[Spectrum],
+    likely: Sequence[Spectrum],
+    possible: Sequence[Spectrum],
     f: Callable[[np.ndarray], np.ndarray],
     then: Callable[[float], float] = float,
 ) -> Estimate:
-    """Estimate ⟨b|f(B)|b⟩, or a function of it, from a sample of the spectra that fit."""
-    values = np.array([then(one.weights @ f(one.nodes)) for one in spectra])
+    """Estimate ⟨b|f(B)|b⟩, or a function of it, from samples of the spectra that fit.
+
+    The first sample gives the value, and the second its error. They may be the same.
+    """
+    values, others = (
+        np.array([then(one.weights @ f(one.nodes)) for one in spectra])
+        for spectra in (likely, possible)
+    )
     middle = float(np.median(values))
-    return Estimate(middle, _SAMPLE_MARGIN * math.sqrt(np.mean((values - middle) ** 2)))
+    return Estimate(middle, _SAMPLE_MARGIN * math.sqrt(np.mean((others - middle) ** 2)))
 
 
 class PauliEstimator:
@@ -50,17 +57,16 @@ class PauliEstimator:
             ]
             for observable in observables
         ]
-        self._experiments = list({e.meaning: e for own in self._groups for _, e in own}.values())
+        self.experiments = list({e.meaning: e for own in self._groups for _, e in own}.values())
 
     @property
     def shot_variance(self) -> float:
         """The variance of a mean of size 1 from one shot in all, were every shot to succeed."""
-        return sum(map(self._measurements.noise_factor, self._experiments))
+        return sum(map(self._measurements.noise_factor, self.experiments))
 
     def measure(self, shots: int) -> None:
-        """Share so many shots among the bases that have not been measured, in one job."""
-        new = [one for one in self._experiments if not self._measurements.has(one)]
-        self._measurements.measure(dict.fromkeys(new, shots // len(self._experiments)))
+        """Share so many more shots among the bases, in one job."""
+        self._measurements.measure(dict.fromkeys(self.experiments, shots // len(self.experiments)))
 
     def means(self) -> list[Estimate]:
         """Return the mean of each observable."""

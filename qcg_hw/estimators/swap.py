@@ -10,7 +10,7 @@ from numpy.polynomial import Chebyshev
 
 from qcg_hw.circuits.states import State
 from qcg_hw.estimators.inner_products import MOST_DECAY, InnerProductEstimator
-from qcg_hw.krylov.cg import Estimate, Iterate, cg_steps
+from qcg_hw.krylov.cg import SIGNIFICANT, Estimate, Iterate, cg_steps, with_floor
 from qcg_hw.krylov.evidence import MeasuredInnerProducts
 from qcg_hw.krylov.polynomials import Interval, moment_form
 from qcg_hw.measurement.experiment import FEWEST_SHOTS, Experiment
@@ -23,7 +23,7 @@ PRECISION = 0.1
 # No test takes more of the shots that are left, so any number of iterations fits.
 _MOST_SHARE = 0.05
 # Nor does one take more than this share of what the round is expected to, unless that is less than
-# its job's overhead: the vectors then buy the precision more cheaply.
+# its job's overhead: a top-up then buys the precision where it is needed.
 _MOST_ROUND_SHARE = 0.25
 # A test may always have this many shots, which give the first ones their precision.
 _LEAST_ALLOWED = 4000
@@ -45,7 +45,7 @@ class SwapTests(InnerProductEstimator):
         self, measurements: Measurements, b: State, interval: Interval, round: int
     ) -> None:
         super().__init__(measurements, b, interval, round)
-        self._most_shots = math.inf
+        self._most_shots, self._topped_up = math.inf, False
         self._measured: dict[int, MeasuredInnerProducts] = {}
         self._steps: Iterator[Iterate] | None = None
         self._iterates: list[Iterate] = []
@@ -74,7 +74,7 @@ class SwapTests(InnerProductEstimator):
         self._most_shots = max(
             _MOST_ROUND_SHARE * shots, self.measurements.budget.job_shots, _LEAST_ALLOWED
         )
-        self._steps = self._steps or cg_steps(self, self.interval, residual)
+        self._steps = self._steps or self._new_steps(residual)
         with suppress(OutOfReachError, StopIteration):
             # Iterations on tests that are already known cost nothing, and are passed.
             while len(self.experiments) == before and before < 2 * iterations:
@@ -99,10 +99,38 @@ class SwapTests(InnerProductEstimator):
             iterates.append(Iterate(x, r, p, inner(p, ap), inner(r, r)))
         return list(iterates)
 
+    def shares(self) -> np.ndarray:
+        """Share the shots by the R/P maxima.
+
+        A test measures its inner product over 4·C₁·C₂, for the maxima C of its two polynomials, and
+        CG's step needs that product relative to ⟨r|r⟩. The errors of all steps add up to the least
+        where each test has shots in proportion to C₁·C₂/⟨r|r⟩.
+        """
+        rr = [1.0, *(max(it.rr.value, it.rr.std) for it in self.iterates())]
+        needs = np.array(
+            [
+                one.meaning.scale / rr[k // 2] * math.sqrt(self.measurements.noise_factor(one))
+                for k, one in enumerate(self.experiments)
+            ]
+        )
+        return needs / needs.sum()
+
     def top_up(self, shots: np.ndarray) -> None:
         """Add shots to the tests, in one job. CG may then get further than it did."""
         self._measured, self._steps, self._iterates = {}, None, []
+        self._topped_up = True
         super().top_up(shots)
+
+    def _new_steps(self, residual: float) -> Iterator[Iterate]:
+        """Run CG from its start. If tests are known, let it go on where noise ended it before.
+
+        Noise hides light eigenvalues. So CG is told of as much weight, spread over the whole
+        interval, as its last ⟨r|r⟩ could have missed, and its further steps take care of that.
+        """
+        if not (self._topped_up and (done := self.iterates())):
+            return cg_steps(self, self.interval, residual)
+        unseen = SIGNIFICANT * done[-1].rr.std / np.mean(done[-1].r.linspace()[1] ** 2)
+        return cg_steps(with_floor(self, unseen), self.interval, residual, resolution=0.0)
 
     def _experiment(self, p: Chebyshev, q: Chebyshev) -> Experiment:
         return swap_experiment(self.b, self.round, p, q)

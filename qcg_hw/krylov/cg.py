@@ -12,7 +12,6 @@ from typing import Protocol
 
 import numpy as np
 from numpy.polynomial import Chebyshev, chebyshev
-from numpy.typing import ArrayLike
 
 from qcg_hw.krylov.polynomials import Interval, constant, times_matrix
 
@@ -163,12 +162,6 @@ def _ends(last: Iterate, target: float, resolution: float) -> bool:
     """Tell whether the residual meets the target, or cannot be told from zero."""
     hidden = last.rr.value <= SIGNIFICANT * last.rr.std and last.rr.std <= resolution
     return hidden or not last.rr.value > 0 or last.residual_bound <= target
-
-
-def lanczos_matrix(alphas: ArrayLike, betas: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
-    """Return the diagonal and off-diagonal of the Lanczos matrix that CG's steps factorise."""
-    a, b = np.asarray(alphas), np.asarray(betas)
-    return 1 / a + np.concatenate([[0], b / a[:-1]]), np.sqrt(b) / a[:-1]
 
 
 def with_floor(inner: InnerProduct, weight: float, *, whole: bool = False) -> InnerProduct:

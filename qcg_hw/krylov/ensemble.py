@@ -10,7 +10,7 @@ it starts with a coarse selection, and points are added for as long as they impr
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -82,6 +82,8 @@ _NEGLIGIBLE_GAIN = 0.3
 _FEWEST_DRAWS, _MOST_DRAWS, _DRAWS_TIMES_DEGREE = 6, 32, 1200
 # That the weights add up to 1 is one more equation, this much more precise than the others.
 _NORM_WEIGHT = 30
+# A fit whose χ² is this much above the best is three standard errors off.
+_RULED_OUT = 9
 
 
 @dataclass(frozen=True)
@@ -91,10 +93,12 @@ class Ensemble:
     Attributes:
         best: The one that fits best, with no more eigenvalues than the matrix has.
         draws: A sample of those that fit within the noise.
+        misfit: The χ² of the best fit, for each equation.
     """
 
     best: Spectrum
     draws: list[Spectrum]
+    misfit: float = 0.0
 
     @cached_property
     def mean(self) -> Spectrum:
@@ -107,6 +111,26 @@ class Ensemble:
 def best_spectrum(measured: MeasuredInnerProducts, outline: Outline) -> Spectrum:
     """Fit the best spectrum alone."""
     return _WeightProblem(measured, outline).refined()[0]
+
+
+def with_measured_gap(measured: MeasuredInnerProducts, outline: Outline) -> Outline:
+    """Replace the gap by the lowest Ritz value of the measurements.
+
+    No spectrum that lies wholly above the lowest Ritz value of Lanczos has the same moments. So
+    that value is the widest gap that still fits, which noisy moments define as well as exact ones.
+    """
+    loose = outline.ungapped()
+
+    def misfit(gap: float) -> float:
+        return _WeightProblem(measured, replace(loose, gap=gap)).refined()[2]
+
+    least = misfit(loose.gap)
+    allowed = least + _RULED_OUT * max(1.0, least / len(measured.values))
+    low, high = loose.gap, 1 / loose.lowest_fitted(1.0)
+    while high > _RATIO_NEAR_ZERO * low:
+        middle = math.sqrt(low * high)
+        low, high = (middle, high) if misfit(middle) <= allowed else (low, middle)
+    return replace(loose, gap=loose.lowest_fitted(low))
 
 
 def fit_ensemble(
@@ -128,7 +152,7 @@ def fit_ensemble(
         scales = np.exp(rng.standard_normal(len(grid)))
         weights = scales * nonnegative_fit(columns * scales, centre + shift)[0]
         draws.append(Spectrum(grid[weights > 0], weights[weights > 0]))
-    return Ensemble(_fewest(best, outline), draws)
+    return Ensemble(_fewest(best, outline), draws, misfit / len(problem.data))
 
 
 class _WeightProblem:

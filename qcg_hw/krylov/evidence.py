@@ -1,10 +1,9 @@
 """Measured inner products, as equations for the Chebyshev moments μⱼ = ⟨b|Tⱼ(B′)|b⟩.
 
 Swap tests, moment circuits and the Gram matrix of measured vectors all give linear forms in the
-moments. Scaled to independent errors of size 1, they can be stacked and fitted together.
+moments. Scaled to independent errors of size 1, they are all fitted in one way.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -38,16 +37,6 @@ class MeasuredInnerProducts:
         root = cholesky(covariance, lower=True)
         return cls(*(solve_triangular(root, part, lower=True) for part in (forms, values, raw)))
 
-    @classmethod
-    def joined(cls, parts: Sequence["MeasuredInnerProducts"]) -> "MeasuredInnerProducts":
-        """Stack the equations of independent measurements."""
-        width = max(part.degree for part in parts) + 1
-        return cls(
-            np.vstack([np.pad(p.forms, ((0, 0), (0, width - 1 - p.degree))) for p in parts]),
-            np.concatenate([part.values for part in parts]),
-            np.concatenate([part.raw for part in parts]),
-        )
-
     @property
     def degree(self) -> int:
         """The highest moment that the equations hold."""
@@ -59,6 +48,20 @@ class MeasuredInnerProducts:
         shares = form[1:] @ self._to_moments
         value, raw = (form[0] + shares @ (y - self.forms[:, 0]) for y in (self.values, self.raw))
         return Estimate(float(value), float(np.linalg.norm(shares)), float(raw))
+
+    def excess_rank(self, size: int) -> float:
+        """Return by how many standard errors the moments need more than `size` eigenvalues.
+
+        If there are no more, some combination of the first `size` + 1 Chebyshev vectors is zero,
+        and so is an eigenvalue of their Gram matrix. Noise moves that by at most its own norm.
+        """
+        if self.degree < 2 * size:
+            return 0.0
+        moments = np.append(1, self._to_moments @ (self.values - self.forms[:, 0]))
+        stds = np.append(0, np.linalg.norm(self._to_moments, axis=1))
+        j, k = np.indices((size + 1, size + 1))
+        gram, noise = ((one[j + k] + one[abs(j - k)]) / 2 for one in (moments, stds))
+        return float(np.linalg.eigvalsh(gram)[0] / np.linalg.norm(noise))
 
     @cached_property
     def _to_moments(self) -> np.ndarray:

@@ -57,7 +57,7 @@ def gram_products(
     scaled = [rows / std[:, None] for rows in (vectors, raw)]
     grams = [rows @ rows.T - entries * np.diag(noisy) for rows in scaled]
     roughly, _ = _equations(basis, grams, std, entries, scaled[0])
-    spectrum = best_spectrum(roughly, outline)
+    spectrum = best_spectrum(roughly, outline.ungapped())
     fitted = basis.table(spectrum.nodes, len(std)).T * np.sqrt(spectrum.weights) / std[:, None]
     return _equations(basis, grams, std, entries, fitted)
 

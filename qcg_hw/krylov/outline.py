@@ -6,7 +6,7 @@ Either way x = Σⱼ cⱼ vⱼ, and the product of two vectors is a polynomial i
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.polynomial import Chebyshev, chebyshev
@@ -76,6 +76,8 @@ class Basis:
 _FIT_MARGIN = 0.5
 # No round with shots is more accurate than e to minus this power.
 _E_FOLDS = 10
+# No round with shots tells an eigenvalue this low from zero.
+_NO_GAP = 1e-7
 
 
 @dataclass(frozen=True)
@@ -88,6 +90,8 @@ class Outline:
         gap: The least magnitude of an eigenvalue that is not zero.
         indefinite: Whether there are negative eigenvalues.
         least_squares: Whether b may have a part in the null space, which no x can remove.
+        gap_shapes_x: Whether the polynomial may rest on the gap. If not, the gap only sizes the
+            run and bounds its error.
     """
 
     basis: Basis
@@ -95,16 +99,25 @@ class Outline:
     gap: float
     indefinite: bool = False
     least_squares: bool = False
+    gap_shapes_x: bool = True
 
     @property
     def useful_vectors(self) -> int:
-        """How many vectors approximate 1/λ on the whole of the bands, better than shots can tell.
+        """How many vectors approximate 1/λ on the whole of the bands, better than shots tell."""
+        return self.vectors_for(_E_FOLDS)
+
+    def vectors_for(self, e_folds: float) -> int:
+        """Return how many vectors approximate 1/λ on the bands to within e to minus this power.
 
         A polynomial gains a factor e with each 1/(2√gap) degrees if zero is at an end of the
         interval, and with each 1/gap if it is in the middle.
         """
         around_zero = self.basis.interval[0] < 0
-        return 3 + math.ceil(_E_FOLDS / (self.gap if around_zero else 2 * math.sqrt(self.gap)))
+        return 3 + math.ceil(e_folds / (self.gap if around_zero else 2 * math.sqrt(self.gap)))
+
+    def ungapped(self) -> "Outline":
+        """Return the outline without its gap, unless that may shape x."""
+        return self if self.gap_shapes_x else replace(self, gap=_NO_GAP)
 
     @property
     def least_gain(self) -> float:
@@ -114,11 +127,16 @@ class Outline:
     def bands(self, *, loose: bool = False) -> list[Interval]:
         """List the ranges that hold the eigenvalues; `loose` ones reach closer to zero."""
         lo, hi = self.basis.interval
-        gap = self.gap * (_FIT_MARGIN if loose else 1)
+        gap = self.lowest_fitted(self.gap) if loose else self.gap
         sides = [(min(max(lo, gap), hi), hi)]
         if self.indefinite and lo < 0:
             sides.insert(0, (lo, max(-gap, lo)))
         return sides
+
+    @staticmethod
+    def lowest_fitted(gap: float) -> float:
+        """Return how near to zero a fit may place an eigenvalue."""
+        return _FIT_MARGIN * gap
 
     def typical_nodes(self, count: int) -> np.ndarray:
         """Spread about so many stand-ins for the eigenvalues over the bands, ends included."""

@@ -4,14 +4,13 @@ Like CG it sees only estimates of inner products, and asks for them in the same 
 """
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.polynomial import Chebyshev
 from scipy.linalg import eigh, eigh_tridiagonal, hessenberg
 
-from qcg_hw.krylov.cg import SIGNIFICANT, Estimate, InnerProduct, Iterate, lanczos_matrix
+from qcg_hw.krylov.cg import SIGNIFICANT, Estimate, InnerProduct
 from qcg_hw.krylov.polynomials import Interval, constant, times_matrix
 
 
@@ -27,13 +26,6 @@ class Spectrum:
         """Return the Ritz values and weights of a Lanczos matrix."""
         nodes, vectors = eigh_tridiagonal(diagonal, beside)
         return cls(nodes, vectors[0] ** 2)
-
-    @classmethod
-    def of_iterates(cls, iterates: Sequence[Iterate]) -> "Spectrum":
-        """Return the Ritz values and weights that a run of CG has found."""
-        rr = np.array([1.0, *(it.rr.value for it in iterates[:-1])])
-        alphas = rr / [it.curvature.value for it in iterates]
-        return cls.of_tridiagonal(*lanczos_matrix(alphas, rr[1:] / rr[:-1]))
 
     def inner(self, p: Chebyshev, q: Chebyshev, scale: float = 0.0) -> Estimate:
         """Return ⟨P(A)b|Q(A)b⟩."""

@@ -13,6 +13,9 @@ from qcg_hw.compilation.compiler import Compiled, Compiler
 FEWEST_SHOTS = 8
 """An experiment is never given fewer shots than this, unless a cap leaves no more."""
 
+FEWEST_FOR_A_TEST = 256
+"""No status rests on a circuit with fewer shots than this."""
+
 PATTERNS = 4
 """How many patterns of signs the reference state of amplitudes can have. More gain little."""
 

@@ -134,11 +134,15 @@ class Forecast(Predictions):
 
     def noise(self, experiment: Experiment) -> NoiseFit:
         """Return the gate noise that is usual."""
-        return NoiseFit(self.usual.rates, self.usual.remainder(experiment.kind, experiment.offset))
+        return NoiseFit(self.usual.rates, self.usual.remainder(experiment.kind, experiment))
 
     def has_echo(self, round: int) -> bool:
         """Tell whether an echo has been billed in a round."""
         return round in self._echoed
+
+    def has_signal(self, round: int) -> bool:
+        """Expect the echoes to come back."""
+        return True
 
     def calibration_shots(self, experiments: Iterable[Experiment], shots: int) -> int:
         """Return the shots of each calibration circuit in a job of so many other shots."""

@@ -27,8 +27,11 @@ _DRIFT = 0.1
 # A spoilt shot of a vector is spread over all its entries with either sign, and mostly cancels.
 # One of a single number cancels less, and one that adds an offset not at all.
 _OF_VECTORS = Remainder(common=0.012, signed=0.022, own=0.012)
-_OF_NUMBERS = Remainder(common=0.04, signed=0.0, own=0.02)
+_OF_NUMBERS = Remainder(common=0.04, signed=0.0, own=0.02, lasting=1.0)
 _OF_OFFSETS = Remainder(common=0.08, signed=0.0, own=0.03)
+# Where a mark sums several ancillas up in the flag, most spoilt shots set it. Moments and echoes
+# read the flag, and so lean towards −1.
+_OF_MARKED_FLAGS = Remainder(common=0.4, signed=0.0, own=0.1, lasting=1.0)
 
 # Folding multiplies published noise almost exactly. On a device it also stretches pauses, whose
 # dephasing grows faster than their length.
@@ -65,11 +68,15 @@ class UsualNoise:
         qubits = device.target.num_qubits if device.target else 0
         return cls(Rates.usual(*rate, qubits, _DRIFT * rate[0] * like_real), like_real, coherent)
 
-    def remainder(self, kind: str, offset: bool) -> Remainder:
-        """Return the usual remainder of a kind of experiment."""
+    def remainder(self, kind: str, like: Experiment) -> Remainder:
+        """Return the usual remainder of a kind of experiment, in the run of another experiment."""
         if self.coherent:
             return _COHERENT
-        sizes = _OF_OFFSETS if offset else _OF_VECTORS if kind == "amplitude" else _OF_NUMBERS
+        sizes = _OF_VECTORS if kind == "amplitude" else _OF_NUMBERS
+        if kind == like.kind and like.offset:
+            sizes = _OF_OFFSETS
+        elif kind in ("moment", "echo") and like.state and like.state.encoding.mark:
+            sizes = _OF_MARKED_FLAGS
         if self.like_real:
             return replace(sizes, mismatch=_DEVICE_MISMATCH, floor=_DEVICE_FLOOR)
         return replace(sizes, mismatch=_PUBLISHED_MISMATCH)
@@ -79,7 +86,6 @@ class GateNoise:
     """Fits the gate noise of each family of experiments: those of one kind in one round.
 
     A fit depends only on the counts so far, so a resumed run gets the same one.
-
 
     Vectors and echoes measure the rates, each starting from its own kind's latest earlier round.
     All other kinds start from the echoes.
@@ -100,44 +106,46 @@ class GateNoise:
 
     def expected(self, experiment: Experiment) -> NoiseFit:
         """Return the best knowledge of the noise that an experiment would meet."""
-        kind, round = experiment.kind, experiment.meaning.round
-        if self._ledger.family((kind, round)):
-            return self._fit((kind, round), experiment.offset, experiment.rate_share)
-        return self._prior((kind, round), experiment.offset)
+        family = experiment.kind, experiment.meaning.round
+        return (self._fit if self._ledger.family(family) else self._prior)(family, experiment)
 
     def best(self, experiment: Experiment) -> Reading:
         """Return a measured experiment's results with gate noise undone."""
         members = self._ledger.family((experiment.kind, experiment.meaning.round))
         return self.expected(experiment).readings[members.index(experiment.meaning)]
 
-    def _latest(self, kind: str, round: int) -> NoiseFit | None:
+    def _latest(self, kind: str, round: int, like: Experiment) -> NoiseFit | None:
         rounds = (r for r in range(round, -1, -1) if self._ledger.family((kind, r)))
-        return next((self._fit((kind, r)) for r in rounds), None)
+        return next((self._fit((kind, r), like) for r in rounds), None)
 
-    def _prior(self, family: Family, offset: bool) -> NoiseFit:
+    def _prior(self, family: Family, like: Experiment) -> NoiseFit:
         kind, round = family
-        usual = self._usual.remainder(kind, offset)
+        usual = self._usual.remainder(kind, like)
         if kind not in ("amplitude", "echo"):
-            known = self._latest("echo", round) or self._latest("amplitude", round)
+            known = self._latest("echo", round, like) or self._latest("amplitude", round, like)
             return NoiseFit(known.rates if known else self._usual.rates, usual)
-        if known := self._latest(kind, round - 1):
+        if known := self._latest(kind, round - 1, like):
             # A small remainder stops the patterns and folds that would show it growing again.
             return NoiseFit(known.rates, known.remainder.at_least(usual))
         return NoiseFit(self._usual.rates, usual)
 
-    def _fit(
-        self, family: Family, offset: bool = False, rate_share: float | tuple[float, ...] = 1.0
-    ) -> NoiseFit:
+    def _fit(self, family: Family, like: Experiment) -> NoiseFit:
+        """Fit the family of an experiment, or one of the references that it starts from."""
         if family in self._fits:
             return self._fits[family]
         members = self._ledger.family(family)
-        prior = self._prior(family, offset)
+        offset, rate_share = (
+            (like.offset, like.rate_share) if family[0] == like.kind else (False, 1)
+        )
+        prior = self._prior(family, like)
         rates = prior.rates if prior.rates is self._usual.rates else prior.rates.loosened()
         traits = Traits(prior.remainder, offset, all(map(_is_vector, members)))
         series = [self._ledger.series(meaning) for meaning in members]
         if isinstance(rate_share, tuple):
             fits = [
-                fit_family([s.result(index, share) for s in series], rates, traits)
+                fit_family(
+                    [s.result(index, share) for s in series], rates, replace(traits, result=index)
+                )
                 for index, share in enumerate(rate_share)
             ]
             readings = zip(*(fit.readings for fit in fits), strict=True)

@@ -78,6 +78,10 @@ class Measurements(Protocol):
         """Return how often `measure` was called in a round, by this process or an earlier one."""
         ...
 
+    def has_signal(self, round: int) -> bool:
+        """Tell whether a round's echoes, if it ran any, clearly differ from random bits."""
+        ...
+
     def decay(self, experiment: Experiment) -> float:
         """Predict the exponent by which gate noise shrinks an experiment's signal."""
         ...
@@ -92,6 +96,10 @@ class Measurements(Protocol):
 
     def bias_share(self, experiment: Experiment) -> float:
         """Predict the norm of a reading's bias, relative to a result of size 1."""
+        ...
+
+    def error_with(self, experiment: Experiment, more: int) -> float:
+        """Predict a measured reading's error, relative to a result of size 1, with more shots."""
         ...
 
     def overhead_shots(self, experiments: Iterable[Experiment], shots: int = 0) -> int:

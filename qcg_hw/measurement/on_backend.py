@@ -148,6 +148,11 @@ class BackendMeasurements(Predictions):
         """Tell whether a round's rate of decay has been measured by an echo."""
         return bool(self._ledger.family(("echo", round)))
 
+    def has_signal(self, round: int) -> bool:
+        """Tell whether a round's echoes, if it ran any, clearly differ from random bits."""
+        echoes = self._ledger.family(("echo", round))
+        return references.shows_signal(map(self._ledger.series, echoes))
+
     def calibration_shots(self, experiments: Iterable[Experiment], shots: int) -> int:
         """Return the shots of each calibration circuit in a job of so many other shots."""
         if not (self.noisy and self.mitigation.calibrates):

@@ -118,6 +118,13 @@ class Predictions(ABC):
         outlook = self.outlook(experiment)
         return math.hypot(1 - outlook.kept, outlook.remainder)
 
+    def error_with(self, experiment: Experiment, more: int) -> float:
+        """Predict a measured reading's error, relative to a result of size 1, with more shots."""
+        outlook = self.outlook(experiment, more)
+        copies = self.exposure(experiment).copies if self.noisy else 1.0
+        variance = outlook.gain * experiment.results / (copies * (self.shots(experiment) + more))
+        return math.hypot(math.sqrt(variance), 1 - outlook.kept, outlook.remainder)
+
     def overhead_shots(self, experiments: Iterable[Experiment], shots: int = 0) -> int:
         """Predict the shots of references that a job of these, with so many shots, would add."""
         wanted = list(experiments)
@@ -224,7 +231,7 @@ class Predictions(ABC):
         ]
 
     def _echo(self, wanted: Mapping[Experiment, int]) -> list[Order]:
-        relying = [e for e in wanted if references.relies_on_echo(e)] if self.noisy else []
+        relying = [e for e in wanted if references.relies_on_echo(e)] if not self.exact else []
         if not relying:
             return []
         needed = not self.has_echo(relying[0].meaning.round)

@@ -1,8 +1,8 @@
 """The circuits that a run adds to learn about the device.
 
-Calibration circuits measure readout errors. An echo walks there and back, so its true result is 1
-and its measured one shows the decay. Both get a share of each job's shots, so that they follow
-drift and their errors shrink along with those of the results that they correct.
+Calibration circuits measure readout errors. An echo walks there and back, so its true result is 1.
+Its measured one shows the decay, and that there is a signal at all. Both get a share of each job's
+shots, so that they follow drift and their errors shrink with those of the results they correct.
 
 The trial chooses a sequence of decoupling pulses. What decoupling gains changes from qubit to
 qubit and from day to day, so each sequence runs an echo on the run's own qubits, and the one that
@@ -14,9 +14,9 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 
 from qcg_hw.measurement.budget import Budget
-from qcg_hw.measurement.experiment import Experiment
+from qcg_hw.measurement.experiment import FEWEST_FOR_A_TEST, Experiment
 from qcg_hw.measurement.kinds import echo_experiment, return_experiment
-from qcg_hw.mitigation.readings import Reading
+from qcg_hw.mitigation.readings import Reading, Series
 from qcg_hw.mitigation.strategies import Exposure
 
 # With these shares a reference's error is about a third of the shot noise that it goes with.
@@ -26,6 +26,8 @@ _ECHO_SHARE = 0.03
 _FEWEST_REFERENCE_SHOTS = 32
 # An echo tells most about its rate at a decay of about 1, and nothing once its signal is gone.
 _DEEPEST_DECAY = 1.0
+# Random bits give an echo so many standard errors above zero once in three million runs.
+_SIGNAL = 5.0
 
 
 def calibration_shots(job_shots: int, *, needed: bool) -> int:
@@ -35,7 +37,18 @@ def calibration_shots(job_shots: int, *, needed: bool) -> int:
 
 def echo_shots(job_shots: int, *, needed: bool) -> int:
     """Return the shots of the echo, given those of the experiments that rely on it."""
-    return _share(_ECHO_SHARE * job_shots, needed)
+    shots = _ECHO_SHARE * job_shots
+    return int(max(shots, FEWEST_FOR_A_TEST)) if needed else _share(shots, needed=False)
+
+
+def shows_signal(echoes: Iterable[Series]) -> bool:
+    """Tell whether any echo, as counted, is clearly above the 0 of random bits; True of none."""
+
+    def score(echo: Series) -> float:
+        shots = echo.shots
+        return float(shots @ echo.raw[:, 0] / math.sqrt(shots.sum() or 1))
+
+    return max(map(score, echoes), default=math.inf) > _SIGNAL
 
 
 def relies_on_echo(experiment: Experiment) -> bool:

@@ -36,11 +36,13 @@ class Traits:
         remainder: The usual sizes of its remainders.
         offset: Whether spoilt shots add to its results, which hides their decay.
         chebyshev: Whether its results are the entries of Chebyshev vectors, each over √N.
+        result: Which result is fitted, where each has a fit of its own.
     """
 
     remainder: Remainder
     offset: bool = False
     chebyshev: bool = False
+    result: int = 0
 
 
 @dataclass(frozen=True)
@@ -88,13 +90,26 @@ class _Fit:
                 break
 
     def readings(self) -> list[Reading]:
-        """Return the results, with the doubt about their exponents in their bias."""
+        """Return the results, with the doubt about their exponents.
+
+        A vector's exponent is mostly its own, and its doubt is part of the bias. Other results rest
+        on the same rates, so they share its doubt.
+        """
         readings, exponents = [], self.exponents
+        sizes, axes = np.linalg.eigh(exponents.covariance)
+        root = axes * np.sqrt(np.maximum(sizes, 0))
         for index, part in enumerate(self._parts):
-            scale, gradient = np.exp(exponents.stray(index)), self._gradient(index)
-            doubt = gradient @ exponents.covariance @ gradient * part.value**2
-            bias = scale * np.sqrt(part.bias_square + doubt)
-            readings.append(part.series.combine(scale * part.weights * np.exp(part.z), bias))
+            scale = np.exp(exponents.stray(index))
+            shifts = scale * np.outer(self._gradient(index) @ root, part.value)
+            factors = scale * part.weights * np.exp(part.z)
+            bias = np.full(part.results, scale * np.sqrt(part.bias_square))
+            if self._traits.chebyshev:
+                bias = np.hypot(bias, np.linalg.norm(shifts, axis=0))
+            reading = part.series.combine(factors, bias)
+            if not self._traits.chebyshev:
+                name = f"rate of {part.series.meaning.kind} {self._traits.result}"
+                reading.calibration.update({(name, k): shift for k, shift in enumerate(shifts)})
+            readings.append(reading)
         return readings
 
     def outliers(self) -> tuple[Site, ...]:

@@ -15,7 +15,7 @@ Site = frozenset[int]
 """The physical qubits of one copy of a circuit."""
 
 ErrorKey = tuple[str, int]
-"""Names an error of the readout calibration: the kind of circuit, and a row of `Sample.shifts`."""
+"""Names an error that readings share: one of the readout calibration, or of the rates of decay."""
 
 
 def site_of(patch: Patch) -> Site:
@@ -32,8 +32,8 @@ class Reading:
         raw: The results as counted, without folding, averaged over the copies.
         variance: The variance of `value` from shot noise.
         bias: The root-mean-square error to expect in `value` from gate noise.
-        calibration: The shift of `value` from each error of the readout calibration, of standard
-            size. Readings with the same key share that error.
+        calibration: The shift of `value` from each error of the calibration, of standard size.
+            Readings with the same key share that error.
     """
 
     value: np.ndarray
@@ -41,6 +41,12 @@ class Reading:
     variance: np.ndarray
     bias: np.ndarray
     calibration: dict[ErrorKey, np.ndarray]
+
+    @property
+    def std(self) -> np.ndarray:
+        """The standard error of each result, from all causes."""
+        shared = sum(shift**2 for shift in self.calibration.values())
+        return np.sqrt(self.variance + self.bias**2 + shared)
 
 
 @dataclass(frozen=True, eq=False)
@@ -167,7 +173,8 @@ def joined(parts: Sequence[Reading]) -> Reading:
         np.concatenate([getattr(part, name) for part in parts])
         for name in ("value", "raw", "variance", "bias")
     )
-    shifts = {k: np.concatenate([p.calibration[k] for p in parts]) for k in parts[0].calibration}
+    keys = calibration_keys(parts)
+    shifts = dict(zip(keys, calibration_matrix(parts, keys)[:, 0].T, strict=True))
     value, raw, variance, bias = arrays
     return Reading(value, raw, variance, bias, shifts)
 

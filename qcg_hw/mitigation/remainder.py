@@ -2,11 +2,13 @@
 
 A row with the decay exponent z, multiplied by e^z, is about
 
-    v + z·(δ + δ_signs + δ_site) + z²·δ₂ + shot noise.
+    v + z·(δ + δ_signs + δ_site) + z²·δ₂ + (e^z − 1 − z)·δ_lasting + shot noise.
 
-δ_signs depends on the signs of the reference state. The δ are unknown, and are taken as random with
-sizes that are fitted. The combination with the least mean square error then follows by generalised
-least squares. With few shots it averages the rows, and with many it extrapolates to z = 0.
+δ_signs depends on the signs of the reference state. δ_lasting is the mean of the shots that several
+faults have spoilt, which the rescaling magnifies; in a vector's entries those cancel. The δ are
+unknown, and are taken as random with sizes that are fitted. The combination with the least mean
+square error then follows by generalised least squares. With few shots it averages the rows, and
+with many it extrapolates to z = 0.
 """
 
 import math
@@ -47,6 +49,7 @@ class Remainder:
             relative to what is. It is not fitted.
         floor: The size of an error that every row has whatever its depth, from gates that no twirl
             covers. It is not fitted either.
+        lasting: The size of δ_lasting relative to that of δ.
     """
 
     common: float
@@ -54,6 +57,7 @@ class Remainder:
     own: float
     mismatch: float = 0.0
     floor: float = 0.0
+    lasting: float = 0.0
 
     @property
     def bend(self) -> float:
@@ -70,6 +74,10 @@ class Remainder:
         """Return the size of δ in the mean of so many patterns and sites."""
         signs = 1 + _UNPAIRED if patterns == 1 else 2 * _UNPAIRED / patterns
         return math.sqrt(self.common**2 + self.signed**2 * signs + self.own**2 / sites)
+
+    def lasting_growth(self, z: np.ndarray) -> np.ndarray:
+        """Return what δ_lasting adds at each exponent, relative to δ."""
+        return self.lasting * (np.expm1(z) - z)
 
     def at_least(self, other: "Remainder") -> "Remainder":
         """Return the larger of each pair of sizes."""
@@ -157,7 +165,9 @@ class Rescaled:
         self._remainder = remainder
         first = np.outer(series.reach * z, series.reach * z)
         mismatch = remainder.mismatch**2 * np.outer(series.folded, series.folded)
-        self._growth = first * (1 + mismatch + remainder.bend**2 * first) / self.results**2
+        lasting = remainder.lasting_growth(z)
+        growth = first * (1 + mismatch + remainder.bend**2 * first) + np.outer(lasting, lasting)
+        self._growth = growth / self.results**2
         self.left = feared = self._covariance(remainder)
         if offset and series.folded.any():
             feared = feared + _OFFSET_EMPHASIS * np.outer(z, z) * self._same_site

@@ -146,11 +146,17 @@ def _exponent(exposure: Exposure, fold: int = 1) -> float:
     return min(fold * exposure.rate_share * exposure.decay, MOST_DECAY)
 
 
-def _remainders(exposure: Exposure, fold: int, patterns: int) -> tuple[float, float, float]:
-    """The remainders in the mean of the copies: of first and second order, and of folding."""
-    sizes, z = exposure.remainder, exposure.reach * _exponent(exposure, fold)
-    size = sizes.in_mean(patterns, exposure.copies)
-    return size * z, size * sizes.bend * z**2, size * z * sizes.mismatch * (fold > 1)
+def _remainders(exposure: Exposure, fold: int, patterns: int) -> tuple[float, ...]:
+    """The remainders in the mean of the copies: of each order, and of folding."""
+    sizes, exponent = exposure.remainder, _exponent(exposure, fold)
+    z, size = exposure.reach * exponent, sizes.in_mean(patterns, exposure.copies)
+    lasting = float(sizes.lasting_growth(np.array(exponent)))
+    return (
+        size * z,
+        size * sizes.bend * z**2,
+        size * lasting,
+        size * z * sizes.mismatch * (fold > 1),
+    )
 
 
 def _plain(exposure: Exposure, patterns: int) -> Outlook:

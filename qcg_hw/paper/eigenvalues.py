@@ -11,7 +11,7 @@ from qiskit.providers import BackendV2
 from qcg_hw.connection import connect, is_device
 from qcg_hw.errors import InputError, PlanRefusedError
 from qcg_hw.estimators.inner_products import MOST_DECAY, InnerProductEstimator
-from qcg_hw.estimators.methods import FALLBACK, METHODS
+from qcg_hw.estimators.methods import CHEAPEST, METHODS
 from qcg_hw.estimators.swap import OutOfReachError
 from qcg_hw.krylov import spectrum as krylov
 from qcg_hw.krylov.cg import SIGNIFICANT, with_floor
@@ -183,7 +183,7 @@ def _prepare(a: Any, b: Any, settings: Settings) -> PreparedProblem:
     system = candidate_systems(problem, encoding=settings.encoding, read_x=False, indefinite=False)[
         0
     ]
-    method = FALLBACK if settings.method == AUTO else settings.method
+    method = CHEAPEST if settings.method == AUTO else settings.method
     return PreparedProblem(problem, settings, system, method, refinements=0)
 
 

@@ -7,7 +7,8 @@ from itertools import islice
 from qcg_hw.backends.device import Device
 from qcg_hw.compilation.compiler import Compiler
 from qcg_hw.errors import InputError
-from qcg_hw.estimators.methods import FALLBACK
+from qcg_hw.estimators.methods import CHEAPEST
+from qcg_hw.measurement.budget import Budget
 from qcg_hw.planning.rehearsal import QUICK
 from qcg_hw.planning.strategy import Strategy, choose, ways_to_solve
 from qcg_hw.problems.problem import Problem
@@ -32,7 +33,7 @@ def refusal(strategy: Strategy) -> str:
     prepared, compiler = strategy.prepared, strategy.compiler
     if strategy.ruled_out:
         # Only another method can need fewer qubits or jobs; any other rehearsal would be slow.
-        named = strategy.obstacle and prepared.settings.method not in (AUTO, FALLBACK)
+        named = strategy.obstacle and prepared.settings.method not in (AUTO, CHEAPEST)
         changes = [_other_method(prepared.settings)] if named else []
         cures = list(
             _working(prepared.problem, [(*change, compiler) for change in changes if change])
@@ -46,13 +47,36 @@ def better_way(prepared: PreparedProblem, compiler: Compiler, error: float) -> l
     """After one round with this error fell short, describe a way to do far better in its caps."""
     settings = prepared.settings
     rounds = _ADVISED_ROUNDS if settings.read_x and not prepared.system.has_null_space else 0
-    flags = [f"--method {FALLBACK}"] * (prepared.method != FALLBACK)
+    flags = [f"--method {CHEAPEST}"] * (prepared.method != CHEAPEST)
     flags += [f"--refine {rounds}"] * bool(rounds)
     if prepared.refinements or not flags:
         return []
-    changed = replace(settings, method=FALLBACK, refine=rounds)
+    changed = replace(settings, method=CHEAPEST, refine=rounds)
     change = f"A new run with {' '.join(flags)}", changed, compiler
     return list(_working(prepared.problem, [change], _WORTH_A_NOTICE * error))
+
+
+def cheaper_with_x(strategy: Strategy) -> list[str]:
+    """Say so if a run without x would meet its target far more cheaply by reading x."""
+    prepared, compiler = strategy.prepared, strategy.compiler
+    settings = prepared.settings
+    if settings.read_x or compiler.device.exact or not prepared.first_round.needs_circuits:
+        return []
+    xtol = settings.quantity_target or settings.xtol
+    with_x = replace(settings, read_x=True, qtol=None, xtol=xtol, method=AUTO, refine=AUTO)
+    try:
+        other = choose(ways_to_solve(prepared.problem, with_x), compiler)
+    except InputError:
+        return []
+    if not other.meets_aim:
+        return []
+    budget = other.rehearsal.forecast.budget
+    if strategy.meets_aim:
+        own = strategy.rehearsal.forecast.budget
+        if (budget.seconds or budget.shots) > _WORTH_A_NOTICE * (own.seconds or own.shots):
+            return []
+    flags = "without --no-x" + f", and with --xtol {xtol or 0:g} as the target" * bool(xtol)
+    return [f"Reading x would be cheaper: {flags}, a run is forecast to take {_cost(budget)}."]
 
 
 def cause(strategy: Strategy) -> str:
@@ -65,10 +89,10 @@ def cause(strategy: Strategy) -> str:
 
 
 def _other_method(settings: Settings) -> tuple[str, Settings] | None:
-    flags = [f"--method {FALLBACK}"] * (settings.method not in (AUTO, FALLBACK))
+    flags = [f"--method {CHEAPEST}"] * (settings.method not in (AUTO, CHEAPEST))
     flags += ["--refine auto"] * (settings.refine != AUTO and settings.read_x)
     refine = AUTO if settings.read_x else 0
-    return (" ".join(flags), replace(settings, method=FALLBACK, refine=refine)) if flags else None
+    return (" ".join(flags), replace(settings, method=CHEAPEST, refine=refine)) if flags else None
 
 
 def _changes(strategy: Strategy) -> Iterator[tuple[str, Settings, Compiler]]:
@@ -107,9 +131,10 @@ def _working(
             continue
         bound = min(within, _CURED)
         if strategy.error <= bound and (found := strategy.expectation(QUICK)).error <= bound:
-            budget = found.dear.forecast.budget
-            time = f" and {budget.seconds:,.0f} QPU seconds" if budget.seconds else ""
-            yield (
-                f"{flags} is forecast to reach an error of {percent(found.error)} with "
-                f"{budget.shots:,} shots{time}."
-            )
+            cost = _cost(found.dear.forecast.budget)
+            yield f"{flags} is forecast to reach an error of {percent(found.error)} with {cost}."
+
+
+def _cost(budget: Budget) -> str:
+    time = f" and {budget.seconds:,.0f} QPU seconds" if budget.seconds else ""
+    return f"{budget.shots:,} shots{time}"

@@ -13,16 +13,16 @@ from qcg_hw.estimators.methods import METHODS
 from qcg_hw.problems.choice.ranking import cost
 from qcg_hw.settings import MIN_SHOTS
 from qcg_hw.simulation.timeline import MAX_NOISY_QUBITS
-from qcg_hw.solving.answers import closing_jobs
 from qcg_hw.solving.prepared import PreparedProblem
+from qcg_hw.solving.quantity_circuits import quantity_jobs, tests_residual
 
 # Routing a longer query takes minutes, only to show that no signal is left.
 _LONGEST_QUERY = 5_000
 # Simulating noise takes 4ⁿ operations a gate. Beyond this many for the deepest circuit, a run of
 # some hundred circuits takes hours, unless it is so narrow that even the longest ones are quick.
 _MOST_SIMULATION_WORK, _QUICK_QUBITS = 2e9, 9
-# A swap test of the residual needs these qubits besides the encoding's.
-_RESIDUAL_QUBITS = 3
+# The qubits that a swap test of the residual and the circuit of |x⟩ add to the encoding's.
+_RESIDUAL_QUBITS, _STATE_QUBITS = 3, 2
 # The first iteration of a method with circuits of its own takes a job for each inner product.
 _OWN_JOBS = 2
 # What the budget holds back from a cap on QPU time, for rounding and the first bill.
@@ -32,7 +32,11 @@ _SPARE_SECONDS = 2
 def qubits_needed(prepared: PreparedProblem) -> int:
     """Return the qubits of the widest circuit."""
     extra = METHODS[prepared.method].extra_qubits
-    return prepared.system.qubits + (extra if prepared.settings.read_x else _RESIDUAL_QUBITS)
+    if tests_residual(prepared):
+        extra = max(extra, _RESIDUAL_QUBITS)
+    if prepared.problem.observables and not prepared.settings.read_x:
+        extra = max(extra, _STATE_QUBITS)
+    return prepared.system.qubits + extra
 
 
 def can_compile(prepared: PreparedProblem, device: Device) -> bool:
@@ -63,7 +67,7 @@ def obstacle(prepared: PreparedProblem, device: Device) -> str | None:
             f"Raise --max-shots to at least {MIN_SHOTS:,}."
         )
     jobs = 1 if METHODS[prepared.method].from_vectors else _OWN_JOBS + settings.read_x
-    jobs += 0 if settings.read_x else closing_jobs(prepared)
+    jobs += 0 if settings.read_x else quantity_jobs(prepared)
     least = jobs * JOB_OVERHEAD_SECONDS + _SPARE_SECONDS + MIN_SHOTS * device.shot_overhead
     if target and (settings.access.max_qpu_seconds or math.inf) < least:
         return (
@@ -82,7 +86,8 @@ def out_of_reach(prepared: PreparedProblem, device: Device) -> str | None:
         return _too_long(prepared)
     if prepared.settings.max_iterations:
         return None
-    gates, qubits = cost(system), qubits_needed(prepared)
+    gates = cost(system, sums_only=prepared.asks_only_sums)
+    qubits = qubits_needed(prepared)
     if device.simulated and qubits > _QUICK_QUBITS and gates * 4.0**qubits > _MOST_SIMULATION_WORK:
         return (
             f"Its circuits take about {gates:,.0f} two-qubit gates on {qubits} qubits, and "

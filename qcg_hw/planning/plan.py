@@ -36,6 +36,7 @@ def make_plan(strategy: Strategy, notices: tuple[str, ...]) -> Plan:
         others.append(choose(ways, strategy.compiler))
     reason = None if strategy.feasible else advice.refusal(strategy)
     plan = _plan_of(strategy, reason, notices, THOROUGH)
+    plan = replace(plan, notices=(*plan.notices, *advice.cheaper_with_x(strategy)))
     if not others:
         return plan
     other = min(others, key=lambda one: one.error)
@@ -85,6 +86,7 @@ def _plan_of(
         preparation=system.preparation,
         factorised=system.factorised,
         mitigation=prepared.settings.mitigation_on(device),
+        qtol=prepared.settings.quantity_target,
         notices=(*notices, *prepared.problem.notices, *system.notices),
     )
     if not (compiles and prepared.first_round.needs_circuits):

@@ -51,7 +51,17 @@ class Rehearsal:
 
     @cached_property
     def error(self) -> float:
-        """Its true error, or for a system too large to know that, its own estimate."""
+        """Its true error, or for a system too large to know that, its own estimate.
+
+        If the target is `qtol`, this is the relative standard error of the worst quantity. One that
+        is near zero is no reason to give a run up, so the error of x caps it.
+        """
+        if self.best.round.prepared.settings.quantity_target:
+            return min(self.best.doubt / 2, self._error_of_x)
+        return self._error_of_x
+
+    @property
+    def _error_of_x(self) -> float:
         round, verdict = self.best.round, self.best.verdict
         prepared, matrix = round.prepared, round.prepared.problem.matrix
         if verdict.x is not None and matrix.is_small:
@@ -67,10 +77,8 @@ class Rehearsal:
         return max(of_polynomial, verdict.typical_error) if reading_adds else of_polynomial
 
 
-def rehearse(
-    prepared: PreparedProblem, compiler: Compiler, draw: int, until: int | None = None
-) -> Rehearsal:
-    """Rehearse a run, or its rounds up to number `until`.
+def rehearse(prepared: PreparedProblem, compiler: Compiler, draw: int) -> Rehearsal:
+    """Rehearse a run.
 
     Each `draw` has noise of its own. The run's seed plays no part, so that `solve` makes the
     choices that `plan` has shown.
@@ -85,7 +93,7 @@ def rehearse(
         np.random.default_rng(draw),
         trial=prepared.settings.access.decoupling is None,
     )
-    return Rehearsal(solve_in_rounds(prepared, forecast, truth, seed=draw, until=until), forecast)
+    return Rehearsal(solve_in_rounds(prepared, forecast, truth, seed=draw), forecast)
 
 
 class _Truth(Listener):
@@ -95,7 +103,7 @@ class _Truth(Listener):
         self._round, self._system = round, round.prepared.system
         self._vectors: list[np.ndarray] = []
         self._further = classical_vectors(self._system, round.rhs)
-        self._spectrum: Spectrum | None = None
+        self._known: Spectrum | None = None
 
     def __call__(self, experiment: Experiment) -> tuple[np.ndarray | float, np.ndarray | float]:
         meaning, interval = experiment.meaning, self._system.interval
@@ -113,8 +121,18 @@ class _Truth(Listener):
                 for two in both
             ]
             return np.array([self._inner(*two) / meaning.scale for two in both]), np.array(seen)
-        # The values of overlaps and observables decide nothing, so only their cost is rehearsed.
-        return 0.5 / experiment.results, 0.5 / experiment.results
+        if meaning.kind == "overlap":
+            problem, vector = self._system.problem, self._vector(meaning.degree)
+            given = problem.overlap if meaning.detail == "given" and problem.overlap else problem.b
+            state = self._system.state(given.entries, plain=self._system.kind == "normal")
+            value = np.vdot(state.vector, vector)
+            return value.imag if meaning.imaginary else value.real, (1 + norm(vector) ** 2) / 2
+        # The means of observables decide nothing, so only their chance of success is rehearsed.
+        basis = self._round.prepared.outline.basis
+        series = Chebyshev(meaning.polynomials[0], domain=(-1, 1) if basis.odd else interval)
+        values = series(basis.gain(self._spectrum.nodes)) / qet.transform_scale(series)
+        each = float(self._spectrum.weights @ values**2) / experiment.results
+        return each, each
 
     def _vector(self, degree: int) -> np.ndarray:
         self._vectors += islice(self._further, max(degree + 1 - len(self._vectors), 0))
@@ -123,9 +141,12 @@ class _Truth(Listener):
         padded[self._system.positions] = own
         return padded
 
+    @property
+    def _spectrum(self) -> Spectrum:
+        self._known = self._known or classical_spectrum(self._system, self._round.rhs)
+        return self._known
+
     def _inner(self, p: Chebyshev, q: Chebyshev | None) -> float:
-        if self._spectrum is None:
-            self._spectrum = classical_spectrum(self._system, self._round.rhs)
         nodes = self._spectrum.nodes
         return float(self._spectrum.weights @ (p(nodes) * (1 if q is None else q(nodes))))
 

@@ -8,32 +8,26 @@ import numpy as np
 
 from qcg_hw.compilation.compiler import Compiler
 from qcg_hw.errors import InputError
-from qcg_hw.estimators.methods import FALLBACK, METHODS, PREFERRED
+from qcg_hw.estimators.methods import CHEAPEST, METHODS
 from qcg_hw.planning import obstacles
 from qcg_hw.planning.rehearsal import QUICK, Expectation, Rehearsal, rehearse
 from qcg_hw.problems.choice.candidates import candidate_systems
 from qcg_hw.problems.classical import classical_spectrum
 from qcg_hw.problems.problem import Problem
-from qcg_hw.problems.system import System
 from qcg_hw.problems.vectors import norm
-from qcg_hw.settings import AUTO, DEFAULT_RTOL, Settings
-from qcg_hw.solving.prepared import PreparedProblem
+from qcg_hw.settings import AUTO, BOUNDS, DEFAULT_RTOL, Settings
+from qcg_hw.solving.prepared import PreparedProblem, asks_only_sums
 
 HOPELESS_ERROR = 0.7
 """A run is refused if x is forecast to be this far off, relative to its norm."""
 
-# Where none meets the aim, a later candidate must beat an earlier one's error by this factor.
+# A later candidate must beat an earlier one's error, or its bill, by this factor.
 _CLEARLY_BETTER = 1.5
+# A bill of a twentieth of a free month is not worth the wait for another rehearsal.
+_SMALL_BILL = 30.0
 # Lanczos goes just past this many iterations on a large system. If x still grows by more than
 # this share, no round would get near it.
 _PROBED_ITERATIONS, _UNFINISHED = 256, 0.1
-# Phase factors of higher degree take long to find, so `auto` leaves larger systems to moments.
-_MOST_ROWS_FOR_PREFERRED = 64
-# So it does where the swap test would need a controlled query of hundreds of gates to be fitted.
-_MOST_ROWS_TO_CONTROL = 8
-# A generous cap is no wish to spend it. So the paper's method is passed over where it would bill
-# more than a tenth of a free month, and this many times what moments would.
-_SMALL_BILL, _DEARER = 60.0, 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,12 +37,10 @@ class Strategy:
     Attributes:
         prepared: The problem and the choices.
         compiler: Compiles for the device.
-        in_one_round: Whether it counts as meeting the aim only if its first round does.
     """
 
     prepared: PreparedProblem
     compiler: Compiler
-    in_one_round: bool = False
     _rehearsals: dict[int, Rehearsal] = field(default_factory=dict, init=False, repr=False)
 
     @cached_property
@@ -77,7 +69,7 @@ class Strategy:
     @cached_property
     def rehearsal(self) -> Rehearsal:
         """The first rehearsal, which decides between strategies."""
-        return rehearse(self.prepared, self.compiler, 0, 0 if self.in_one_round else None)
+        return rehearse(self.prepared, self.compiler, 0)
 
     def expectation(self, most: int) -> Expectation:
         """Say what to expect of the run, from at most so many rehearsals."""
@@ -93,6 +85,11 @@ class Strategy:
     def meets_aim(self) -> bool:
         """Whether the run is forecast to meet its aim within the caps."""
         return not self.ruled_out and self.rehearsal.best.miss <= 1
+
+    @property
+    def bill(self) -> float:
+        """The QPU seconds of the first rehearsal."""
+        return self.rehearsal.forecast.budget.seconds
 
     @property
     def error(self) -> float:
@@ -138,12 +135,12 @@ def ways_to_solve(problem: Problem, settings: Settings) -> list[PreparedProblem]
     Raises:
         InputError: If there is none.
     """
-    method = FALLBACK if settings.method == AUTO else settings.method
-    from_vectors = METHODS[method].from_vectors and settings.read_x
-    if problem.least_squares and not from_vectors:
+    method = CHEAPEST if settings.method == AUTO else settings.method
+    from_vectors = METHODS[method].from_vectors
+    if problem.least_squares and not (from_vectors and settings.read_x):
         raise InputError(
             "Least squares is solved on the vectors that x is read from. Leave out --no-x, and "
-            f"leave --method on auto or set it to {FALLBACK}."
+            f"leave --method on auto or set it to {CHEAPEST}."
         )
 
     def allowed(lowest: float) -> float:
@@ -161,6 +158,8 @@ def ways_to_solve(problem: Problem, settings: Settings) -> list[PreparedProblem]
         indefinite=from_vectors,
         allowed=allowed,
         refine=settings.refinements > 0,
+        bounds=settings.spectrum == BOUNDS,
+        sums_only=asks_only_sums(problem, settings),
     )
     return [PreparedProblem(problem, settings, s, method, settings.refinements) for s in systems]
 
@@ -168,32 +167,20 @@ def ways_to_solve(problem: Problem, settings: Settings) -> list[PreparedProblem]
 def choose(ways: Sequence[PreparedProblem], compiler: Compiler) -> Strategy:
     """Take the first way that meets the aim, or else the one with the least error.
 
-    Under `auto`, the paper's method then takes over the first round if it meets the aim there,
-    at a bill that is not out of proportion.
+    If that way is dear, a later one that takes no classical shortcut may win by its bill.
     """
     strategies = [Strategy(_on(way, compiler), compiler) for way in ways]
-    chosen = strategies[0]
-    if len(strategies) > 1:
-        chosen = next((one for one in strategies if one.meets_aim), None) or _best(strategies)
-    prepared = chosen.prepared
-    if prepared.settings.method != AUTO or not _suits_preferred(prepared.system):
-        return chosen
-    if not (compiler.device.exact or chosen.meets_aim):
-        return chosen
-    own = ways_to_solve(prepared.problem, replace(prepared.settings, method=PREFERRED))
-    alike = (way.system for way in own if way.system.factorised == prepared.system.factorised)
-    system = next(alike, prepared.system)
-    if system.option.name == "fitted" and system.size > _MOST_ROWS_TO_CONTROL:
-        return chosen
-    preferred = Strategy(
-        replace(prepared, system=system, method=PREFERRED), compiler, in_one_round=True
+    if len(strategies) == 1:
+        return strategies[0]
+    first = next((one for one in strategies if one.meets_aim), None)
+    if first is None:
+        return _best(strategies)
+    if first.bill <= _SMALL_BILL:
+        return first
+    rivals = [one for one in strategies if not one.prepared.system.is_shortcut and one.meets_aim]
+    return min(
+        [first, *rivals], key=lambda one: one.bill * (1 if one is first else _CLEARLY_BETTER)
     )
-    if not preferred.meets_aim:
-        return chosen
-    seconds = preferred.rehearsal.forecast.budget.seconds
-    if seconds <= _SMALL_BILL or seconds <= _DEARER * chosen.rehearsal.forecast.budget.seconds:
-        return preferred
-    return chosen
 
 
 def _on(way: PreparedProblem, compiler: Compiler) -> PreparedProblem:
@@ -206,11 +193,3 @@ def _best(strategies: Sequence[Strategy]) -> Strategy:
     least = min(one.error for one in strategies)
     close = [one for one in strategies if one.error <= _CLEARLY_BETTER * least]
     return min(close, key=lambda one: (one.obstacle is not None, not one.feasible))
-
-
-def _suits_preferred(system: System) -> bool:
-    return (
-        system.kind != "indefinite"
-        and not system.problem.least_squares
-        and system.size <= _MOST_ROWS_FOR_PREFERRED
-    )

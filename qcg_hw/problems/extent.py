@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import eigvalsh_tridiagonal
+from scipy.linalg import eigvalsh_tridiagonal, norm
 
 from qcg_hw.krylov.polynomials import Interval
 
@@ -120,4 +120,28 @@ def enclosure(entries: np.ndarray) -> Interval:
     return (
         radius - norm_bound(radius * identity - entries),
         norm_bound(radius * identity + entries) - radius,
+    )
+
+
+def one_pass_norm(entries: np.ndarray) -> float:
+    """Bound ‖A‖ from above by the sums of its rows and columns, or of all squared entries."""
+    largest = float(np.abs(entries).max())
+    sizes = np.abs(entries) / (largest or 1)
+    by_sums = math.sqrt(sizes.sum(axis=0).max() * sizes.sum(axis=1).max())
+    return largest * min(by_sums, float(np.linalg.norm(sizes)))
+
+
+def one_pass_enclosure(entries: np.ndarray) -> Interval:
+    """Bound a Hermitian matrix's eigenvalues by Gershgorin's discs and by their variance.
+
+    Their mean and variance follow from the trace and the squared entries, and none of N numbers
+    lies more than √(N − 1) standard deviations from their mean.
+    """
+    size, centres = len(entries), np.diag(entries).real
+    radii, mean = np.abs(entries).sum(axis=1) - np.abs(centres), centres.mean()
+    spread = norm((entries - mean * np.eye(size)).ravel()) / math.sqrt(size)
+    reach = spread * math.sqrt(size - 1)
+    return (
+        float(max((centres - radii).min(), mean - reach)),
+        float(min((centres + radii).max(), mean + reach)),
     )

@@ -128,6 +128,11 @@ class System:
         return solves_alone(self.steps, self.problem.b.entries)
 
     @property
+    def is_shortcut(self) -> bool:
+        """Whether classical work does much of the solving: a factorisation, or the preparation."""
+        return self.factorised or self.solved_by_preparation
+
+    @property
     def has_null_space(self) -> bool:
         """Whether many x minimise the residual, so that no residual shows all of x's error."""
         return has_null_space(self.prepared)

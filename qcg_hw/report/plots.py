@@ -61,7 +61,7 @@ def caption(name: str, solution: Solution) -> str:
             (s.rounds, "Each round's estimates are relative to the residual that it started from."),
             (s.x is not None, "The star is from multiplying the final x by A."),
             (s.x is None, "As x was not read, the star is a measured bound."),
-            (s.xtol is None, "It sets the status."),
+            (not (s.xtol or s.qtol), "It sets the status."),
         ],
         "maxima": [
             (True, "The maxima of the solution (X), residual (R) and search (P, P′) polynomials."),

@@ -35,7 +35,7 @@ def residual_figure(solution: Solution) -> Figure:
     kind = "measured bound" if solution.x is None else "true value"
     label = f"final x, {kind}: {final:.2g}"
     axes.plot([len(history)], [final or floor], "*", color=RED, markersize=13, label=label)
-    if solution.target:
+    if solution.target and not solution.qtol:
         label = f"target: {solution.target:.2g}"
         axes.axhline(solution.target, color=GREEN, linestyle="--", label=label)
     axes.set_ylabel(_NORMAL_RESIDUAL if solution.least_squares else _RESIDUAL)

@@ -128,8 +128,9 @@ class SolutionFields:
         residual: The true ‖b − Ax‖/‖b‖, or for least squares ‖A†(b − Ax)‖/‖A†b‖. If x was not
             read, a measured upper bound on it.
         target: The largest `residual` that counts as converged: `rtol`, or what guarantees `eps`.
-            None with `xtol`.
+            None with `xtol`, and infinite with `qtol`.
         xtol: The largest `error` that counts as converged, if that was the target.
+        qtol: Without x, the target for twice each asked quantity's relative `std`, if any.
         eps: The target for ‖x − x*‖, if one was given instead of `rtol`.
         energy: b†x, which is b†A⁻¹b; b†Ax if A is not square.
         norm: ‖x‖.
@@ -148,6 +149,8 @@ class SolutionFields:
         qpu_seconds: The QPU time billed by a device, or estimated for a fake.
         max_two_qubit_gates: The two-qubit gates of the longest circuit run, folding included.
         success_probability: How often `circuit` succeeds on a perfect device.
+        circuit_error: A 95% upper bound on the relative error of the x that `circuit` prepares
+            there.
         problem: A line for people that says what A and b were.
         backend: The backend's name.
         simulated: False only if the counts came from an IBM quantum computer. None for a backend
@@ -159,6 +162,7 @@ class SolutionFields:
         method: That of the first round, `swap` or `moments`.
         encoding: The block encoding that was used.
         factorised: Whether building the circuits took a classical factorisation of A.
+        spectrum: `computed` if A's computed extreme eigenvalues may have shaped x, or `bounds`.
         mitigation: `none`, `m3` or `full`.
         layout: The physical qubits that were used.
         notices: What a reader of the result should know.
@@ -206,6 +210,9 @@ class SolutionFields:
     observables: tuple[str, ...] = ()
     least_squares: bool = False
     simulator: str | None = None
+    qtol: float | None = None
+    spectrum: str = "computed"
+    circuit_error: float = math.inf
 
     @property
     def converged(self) -> bool:
@@ -236,7 +243,8 @@ class PlanFields:
         max_two_qubit_gates: The two-qubit gates of its longest circuit, folding included.
         two_qubit_gates_per_query: Those of one query alone, routed on the backend.
         signal: The share of its signal that the deepest circuit keeps, before any folding.
-        expected_error: The ‖x − x*‖/‖x*‖ of the median run.
+        expected_error: The ‖x − x*‖/‖x*‖ of the median run. If the target is `qtol`, the relative
+            error of its worst quantity.
         iterations: The iterations that it would make.
         history: Each of them, with the forecast maxima and shots.
         backend: The backend's name.
@@ -247,6 +255,7 @@ class PlanFields:
         preparation: The steps that prepare A and b for the circuits.
         factorised: Whether building the circuits takes a classical factorisation of A.
         mitigation: `none`, `m3` or `full`.
+        qtol: The target for the quantities, if that is the target.
         notices: What should be known before running it.
         alternative: The plan for the other method, whose own `alternative` is None.
     """
@@ -282,3 +291,4 @@ class PlanFields:
     sub_job_seconds: float = 0.0
     upload_bytes: int = 0
     upload_seconds: float = 0.0
+    qtol: float | None = None

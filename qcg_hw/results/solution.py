@@ -1,5 +1,6 @@
 """What `solve`, `resume` and `plan` return."""
 
+import math
 from collections.abc import Callable
 from dataclasses import asdict, dataclass, field, fields
 from functools import cached_property
@@ -17,6 +18,7 @@ from qcg_hw.results.fields import Iteration, Layout, PlanFields, Quantity, Solut
 
 __all__ = ["Iteration", "Layout", "Plan", "Quantity", "Solution", "solution_from_dict"]
 
+_MAY_BE_INFINITE = "target", "circuit_error"
 _LAYOUT_LISTS = "couplings", "device_couplings", "patches"
 
 
@@ -30,7 +32,8 @@ class Solution(SolutionFields):
     def circuit(self) -> QuantumCircuit:
         """The circuit that leaves x/‖x‖ on its first qubits whenever all others read 0.
 
-        It belongs to the first round: with refinement it is less accurate than `x`.
+        Its polynomial is chosen in the first round, for a usable `success_probability`. So it has
+        an error of its own, `circuit_error`.
         """
         if self._build_circuit is None:
             raise InputError("x is zero, so no circuit prepares it. Use a b that is not zero.")
@@ -43,6 +46,8 @@ class Solution(SolutionFields):
     def to_dict(self) -> dict[str, Any]:
         """Return the result as plain values, as `--json` prints it."""
         data = {f.name: _plain(getattr(self, f.name)) for f in fields(self) if f.name[0] != "_"}
+        # JSON has no infinity.
+        data |= {name: None for name in _MAY_BE_INFINITE if data[name] == math.inf}
         if self.x is not None and np.iscomplexobj(self.x):
             data["x_imag"] = self.x.imag.tolist()
         return data
@@ -97,6 +102,8 @@ def solution_from_dict(
         ),
         **{key: tuple(data.get(key, ())) for key in ("notices", "preparation", "observables")},
         "run_dir": run_dir,
+        "target": math.inf if data.get("qtol") else data["target"],
+        "circuit_error": math.inf if data.get("circuit_error") is None else data["circuit_error"],
     }
     return Solution(**values, _build_circuit=build_circuit)
 

@@ -23,6 +23,11 @@ _SMALLEST_PERCENTAGE = 1e-6
 
 _SIMULATORS = {"fused": "fused, our own kernel", "aer": "Aer, behind the Runtime Sampler"}
 
+_SPECTRA = {
+    "computed": "computed: A's extreme eigenvalues, found classically, helped to shape x",
+    "bounds": "bounds: no computed eigenvalue shaped x",
+}
+
 _STATUS = {
     "converged": "x meets the target",
     "budget_exhausted": "short of the target; more shots would help",
@@ -45,11 +50,17 @@ def origin(solution: SolutionFields) -> str:
 
 def status(solution: SolutionFields) -> str:
     """Give the status and what it means."""
+    if solution.converged and solution.qtol:
+        return f"converged: the target is met for {_asked(solution)}"
     return f"{solution.status}: {_STATUS[solution.status]}"
 
 
 def headline(solution: SolutionFields) -> str:
-    """Give the bound on the error of x."""
+    """Give the bound on the error of x, or the quantities that the target was for."""
+    if solution.qtol:
+        named = _quantities(solution)
+        asked = named[2:] or named
+        return ", ".join(f"{name} = {value}" for name, value in asked) + " (one standard error)."
     if solution.error == math.inf:
         return "The error of x is not known."
     return f"Error of x: at most {percent(solution.error)} (‖x − x*‖/‖x*‖, with 95% confidence)."
@@ -58,7 +69,7 @@ def headline(solution: SolutionFields) -> str:
 def warning(solution: SolutionFields) -> str | None:
     """Warn of an x that has converged by its residual, and may still be far off."""
     worrying = _WORRYING_ERROR < solution.error < math.inf
-    if not (solution.converged and worrying and solution.xtol is None):
+    if not (solution.converged and worrying and not (solution.xtol or solution.qtol)):
         return None
     return (
         f"The residual meets its target, but x may be off by up to {percent(solution.error)}. "
@@ -71,20 +82,34 @@ def result_facts(solution: SolutionFields) -> Facts:
     s = solution
     kind = "measured bound" if s.x is None else "true value"
     formula = "‖A†(b − Ax)‖/‖A†b‖" if s.least_squares else "‖b − Ax‖/‖b‖"
-    why = f", which guarantees ‖x − x*‖ ≤ {s.eps:.3g}" if s.eps else ""
-    facts = [
-        ("Residual", f"{s.residual:.3g} ({formula}, {kind})"),
-        ("Target", f"an error of {percent(s.xtol)}" if s.xtol else f"{s.target:.3g}{why}"),
-        ("‖x‖", str(s.norm)),
-        ("b†x", str(s.energy)),
-    ]
-    if s.overlap:
-        facts.append(("⟨φ|x⟩", str(s.overlap)))
-    names = s.observables or [f"observable {i + 1}" for i in range(len(s.expectations))]
-    facts += [(f"⟨{name}⟩", str(mean)) for name, mean in zip(names, s.expectations, strict=True)]
+    facts = [("Residual", f"{s.residual:.3g} ({formula}, {kind})"), ("Target", _target(s))]
+    if s.qtol:
+        facts.insert(0, ("Error of x", f"at most {percent(s.error)}"))
+    facts += _quantities(s)
     if s.bias:
         facts.append(("Gate noise", f"may account for an error of {percent(s.bias)}"))
     return facts
+
+
+def _target(s: SolutionFields) -> str:
+    if s.qtol:
+        return f"twice the standard error of {_asked(s)} within {percent(s.qtol)}"
+    why = f", which guarantees ‖x − x*‖ ≤ {s.eps:.3g}" if s.eps else ""
+    return f"an error of {percent(s.xtol)}" if s.xtol else f"{s.target:.3g}{why}"
+
+
+def _quantities(s: SolutionFields) -> Facts:
+    """List the norm and the energy, and then the quantities that were asked for."""
+    facts = [("‖x‖", str(s.norm)), ("b†x", str(s.energy))]
+    if s.overlap:
+        facts.append(("⟨φ|x⟩", str(s.overlap)))
+    names = s.observables or [f"observable {i + 1}" for i in range(len(s.expectations))]
+    return facts + [(f"⟨{n}⟩", str(mean)) for n, mean in zip(names, s.expectations, strict=True)]
+
+
+def _asked(s: SolutionFields) -> str:
+    names = [name for name, _ in _quantities(s)]
+    return " and ".join(names[2:] or names)
 
 
 def cost_facts(solution: SolutionFields) -> Facts:
@@ -105,11 +130,12 @@ def cost_facts(solution: SolutionFields) -> Facts:
             ("QPU time", f"{s.qpu_seconds:,.0f} s" + ", estimated" * (s.simulated is not False))
         )
     folded = ", any folding included" * (s.mitigation == "full")
-    first = "; it prepares the x of the first round" * bool(s.rounds)
+    off = f"; off by at most {percent(s.circuit_error)}" if s.circuit_error < math.inf else ""
+    first = ", from the first round" * bool(s.rounds)
     return [
         *facts,
         ("Longest circuit", f"{s.max_two_qubit_gates:,} two-qubit gates{folded}"),
-        ("|x⟩ circuit", f"succeeds with probability {s.success_probability:.3g}{first}"),
+        ("|x⟩ circuit", f"succeeds with probability {s.success_probability:.3g}{off}{first}"),
     ]
 
 
@@ -120,6 +146,7 @@ def setting_facts(solution: SolutionFields) -> Facts:
         ("Problem", s.problem),
         *([("Preparation", ", ".join(s.preparation))] if s.preparation else []),
         ("Method", f"{s.method}, {s.encoding} encoding, mitigation {s.mitigation}"),
+        ("Spectrum", _SPECTRA[s.spectrum]),
         *([("Simulator", _SIMULATORS[s.simulator])] if s.simulator in _SIMULATORS else []),
         ("Seed", str(s.seed)),
     ]
@@ -189,7 +216,9 @@ def plan_facts(plan: PlanFields) -> Rows:
     rows: dict[str, Callable[[PlanFields], str]] = {
         "Feasible": lambda p: "yes" if p.feasible else "no",
         "Meets the aim": lambda p: "yes" if p.meets_aim else "no",
-        "Expected error of x": lambda p: percent(p.expected_error),
+        f"Expected error of {'the quantities' if plan.qtol else 'x'}": lambda p: percent(
+            p.expected_error
+        ),
         "Encoding": lambda p: p.encoding + ", factorised" * p.factorised,
         "Preparation": lambda p: ", ".join(p.preparation) or "none",
         "Rounds of refinement": lambda p: str(p.rounds),

@@ -6,6 +6,8 @@ from dataclasses import replace
 from datetime import UTC, datetime
 from pathlib import Path
 
+import numpy as np
+
 from qcg_hw.backends.device import Device
 from qcg_hw.backends.labels import Patch
 from qcg_hw.compilation.compiler import Compiler
@@ -92,7 +94,9 @@ def carry_out(
     first = results[0]
     polynomial = stored_results.stored_polynomial(directory)
     if first.round.number == 0:
-        polynomial = stored_results.polynomial_of(list(map(float, first.verdict.polynomial.coef)))
+        basis = prepared.outline.basis
+        coefficients = basis.series(first.state.coefficients).coef if first.search else np.zeros(0)
+        polynomial = stored_results.polynomial_of(list(map(float, coefficients)))
     if directory is not None:
         by_quota = budget.max_seconds < (settings.access.max_qpu_seconds or math.inf)
         quota_cap = budget.max_seconds if by_quota else None
@@ -124,10 +128,7 @@ def solution_of(
     first, best, budget = results[0], best_of(results), measurements.budget
     prepared, verdict = best.round.prepared, best.verdict
     problem, settings, system = prepared.problem, prepared.settings, prepared.system
-    length = first.verdict.answers.norm.value.real
-    success = 0.0
-    if first.search is not None:
-        success = system.success_probability(prepared.b, first.verdict.polynomial, length)
+    success, circuit_error = _circuit_figures(first, verdict.answers.norm.value.real)
     return Solution(
         x=verdict.x.value if verdict.x else None,
         error=float(verdict.error),
@@ -137,6 +138,7 @@ def solution_of(
         target=None if settings.xtol else settings.rtol or prepared.tolerance / prepared.scale,
         eps=settings.eps,
         xtol=settings.xtol,
+        qtol=settings.quantity_target,
         **vars(verdict.answers),
         observables=problem.observable_names,
         iterations=len(history),
@@ -151,6 +153,8 @@ def solution_of(
         qpu_seconds=float(budget.seconds),
         max_two_qubit_gates=measurements.max_two_qubit_gates,
         success_probability=success,
+        circuit_error=circuit_error,
+        spectrum=settings.spectrum,
         problem=problem.label,
         least_squares=problem.least_squares,
         preparation=system.preparation,
@@ -168,8 +172,22 @@ def solution_of(
     )
 
 
+def _circuit_figures(first: RoundResult, length: float) -> tuple[float, float]:
+    """Return the chance of success and the error of the circuit of |x⟩, given the best ‖x‖."""
+    if first.search is None or not length:
+        return 0.0, 0.0
+    prepared, state = first.round.prepared, first.state
+    system, series = prepared.system, prepared.outline.basis.series(state.coefficients)
+    error = state.error * np.abs(first.round.units).max() / length
+    if system.steps.skew:
+        # The circuit solves the symmetrised system, which only refinement corrects.
+        error += system.steps.skew / system.prepared.extent.floor
+    return system.success_probability(prepared.b, series, state.length * length), float(error)
+
+
 def _round_notices(results: Sequence[RoundResult], best: RoundResult) -> list[str]:
-    prepared, notices = best.round.prepared, []
+    prepared = best.round.prepared
+    notices = [result.verdict.fault for result in results if result.verdict.fault]
     if best is not results[-1]:
         notices.append(
             f"x is that of round {best.round.number}: the later ones did not improve it."

@@ -10,7 +10,7 @@ from qcg_hw.errors import InputError
 from qcg_hw.legacy import runs as legacy
 from qcg_hw.problems.choice.recipes import system_from
 from qcg_hw.problems.problem import Problem
-from qcg_hw.settings import Settings
+from qcg_hw.settings import BOUNDS, Settings
 from qcg_hw.solving.prepared import PreparedProblem
 from qcg_hw.storage import calibrations
 from qcg_hw.storage.run_directory import RunDirectory
@@ -69,10 +69,11 @@ def prepared_from(description: dict[str, Any], file: Callable[[str], bytes]) -> 
     """Rebuild a problem with the choices that were made for it when its run began."""
     problem = Problem.load(description["problem"], file)
     description = legacy.completed_description(description, problem)
+    settings = Settings.from_json(description["settings"])
     return PreparedProblem(
         problem,
-        Settings.from_json(description["settings"]),
-        system_from(problem, description["recipe"]),
+        settings,
+        system_from(problem, description["recipe"], bounds=settings.spectrum == BOUNDS),
         description["method"],
         description["refinements"],
     )

@@ -58,6 +58,9 @@ class Observer(Listener):
         """Report the remaining iterations, and the result."""
         if result.search is not None:
             self._add(result.search, result.iterates())
+            # Top-ups have added shots to the iterations that were reported as they ran.
+            earlier = [entry for entry in self.history if entry.round < result.round.number]
+            self.history = earlier + result.history()
         verdict = result.verdict
         self._report(f"x is within {percent(verdict.error)}", result.round.number)
         if self._callbacks.on_round and verdict.x is not None:

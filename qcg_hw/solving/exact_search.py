@@ -16,12 +16,15 @@ from qcg_hw.krylov.cg import (
     minimal_residual,
     with_floor,
 )
-from qcg_hw.krylov.spectrum import Spectrum
+from qcg_hw.krylov.polynomials import constant, times_matrix
 from qcg_hw.measurement.measurements import Measurements
 from qcg_hw.problems.vectors import norm
-from qcg_hw.solving.answers import AnswersWithoutX, answers_from_x
+from qcg_hw.results.solution import Quantity
+from qcg_hw.solving.answers import Answers, answers_from_x
 from qcg_hw.solving.prepared import Round
+from qcg_hw.solving.quantity_circuits import QuantityCircuits
 from qcg_hw.solving.search import Search, Verdict
+from qcg_hw.solving.state_polynomial import StatePolynomial
 
 ROUNDING = 1e-12
 """The floor for exact inner products. The rounding errors of hundreds of moments stay below it."""
@@ -85,9 +88,7 @@ class ExactSearch(Search[list[Iterate], Amplitudes | None]):
         least_gain = self.outline.least_gain
         if read is None:
             bound, x = fit[-1].residual_bound, None
-            answers = AnswersWithoutX(self.round, self.measurements).measure(
-                coefficients, [Spectrum.of_iterates(fit)], bound / least_gain / 2
-            )
+            answers = self._answers(fit[-1].x, bound / least_gain / 2)
             residual = bound * prepared.system.residual_gain(round.rhs)
             distance = bound / least_gain * np.abs(round.units).max()
         else:
@@ -111,6 +112,33 @@ class ExactSearch(Search[list[Iterate], Amplitudes | None]):
     def iterates(self, fit: list[Iterate]) -> list[Iterate]:
         """Return CG's own."""
         return fit
+
+    def state_polynomial(self, fit: list[Iterate], verdict: Verdict) -> StatePolynomial:
+        """Return CG's own, which is as accurate as x."""
+        distance = verdict.error * verdict.answers.norm.value.real
+        coefficients = self.outline.basis.coefficients(fit[-1].x)
+        return StatePolynomial(coefficients, distance / np.abs(self.round.units).max())
+
+    def _answers(self, x: Chebyshev, std: float) -> Answers:
+        """Measure the numbers about x, whose only error is that of its polynomial."""
+        circuits, basis = QuantityCircuits(self.round, self.measurements), self.outline.basis
+        coefficients = basis.coefficients(x)
+        square = self.products(x, times_matrix(x) if basis.odd else x, 1.0).value
+        length = math.sqrt(max(square, 0))
+        values = {
+            "norm": length,
+            "energy": self.products(constant(1, basis.interval), x, 1.0).value,
+        }
+        for name, overlaps in circuits.overlaps.items():
+            overlaps.measure(np.zeros(len(coefficients)))
+            values[name] = overlaps.read().combined(coefficients).value[0]
+        means = []
+        if self.round.prepared.problem.observables:
+            paulis = circuits.paulis(coefficients)
+            if not all(map(self.measurements.has, paulis.experiments)):
+                paulis.measure(0)
+            means = circuits.with_polynomial_error(paulis.means(), std / (length or 1))
+        return circuits.in_units({k: Quantity(value, std) for k, value in values.items()}, means)
 
     def _goal(self) -> float:
         """Return the value of CG's own residual that meets both aims whatever the spectrum."""

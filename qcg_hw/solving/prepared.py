@@ -8,21 +8,27 @@ import numpy as np
 
 from qcg_hw.circuits.states import State
 from qcg_hw.estimators.amplitudes import Amplitudes
-from qcg_hw.estimators.methods import FALLBACK
+from qcg_hw.estimators.methods import CHEAPEST
 from qcg_hw.krylov.outline import Basis, Outline
 from qcg_hw.krylov.spectrum import Spectrum
 from qcg_hw.measurement.budget import Budget
 from qcg_hw.problems.classical import classical_spectrum
+from qcg_hw.problems.forms import as_matrix
 from qcg_hw.problems.problem import Problem
 from qcg_hw.problems.system import System
 from qcg_hw.problems.vectors import norm
-from qcg_hw.settings import AUTO, DEFAULT_RTOL, Settings
+from qcg_hw.settings import AUTO, COMPUTED, DEFAULT_RTOL, Settings
 from qcg_hw.solving.schedule import Aim
 
 # A 95% bound is about twice the root mean square, and a residual varies a little less than that.
 _ERROR_MARGIN, _RESIDUAL_MARGIN = 2.0, 1.5
 # Below this, shot counts overflow; above it, x = 0 would do and there is nothing to aim for.
 _AIM_RANGE = 1e-16, 0.6
+
+
+def asks_only_sums(problem: Problem, settings: Settings) -> bool:
+    """Tell whether the target is only for the energy and the norm, which take half x's depth."""
+    return bool(settings.quantity_target and not (problem.overlap or problem.observables))
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,6 +70,7 @@ class PreparedProblem:
             gap=gap,
             indefinite=system.kind == "indefinite",
             least_squares=self.problem.least_squares,
+            gap_shapes_x=self.settings.spectrum == COMPUTED,
         )
 
     @cached_property
@@ -73,12 +80,24 @@ class PreparedProblem:
 
     @cached_property
     def tolerance(self) -> float:
-        """The largest residual that meets the target; infinite if that is `xtol`."""
+        """The largest residual that meets the target; infinite if that is `xtol` or `qtol`."""
         settings = self.settings
         if settings.eps is not None:
             least = self.problem.matrix.smallest_singular_value
             return settings.eps * least ** (2 if self.problem.least_squares else 1)
-        return math.inf if settings.xtol else (settings.rtol or DEFAULT_RTOL) * self.scale
+        if settings.xtol or settings.quantity_target:
+            return math.inf
+        return (settings.rtol or DEFAULT_RTOL) * self.scale
+
+    @property
+    def asks_only_sums(self) -> bool:
+        """Whether the target is only for sums over the spectrum: the energy and the norm."""
+        return asks_only_sums(self.problem, self.settings) and self.system.kind != "normal"
+
+    @cached_property
+    def observable_norms(self) -> list[float]:
+        """The norm of each observable."""
+        return [as_matrix(one).extent.largest for one in self.problem.observables]
 
     @cached_property
     def first_round(self) -> "Round":
@@ -90,12 +109,8 @@ class PreparedProblem:
         return self if settings == self.settings else replace(self, settings=settings)
 
     def method_of(self, number: int) -> str:
-        """Return the method of a round."""
-        return FALLBACK if number and self.settings.method == AUTO else self.method
-
-    def converged(self, residual: float, error: float) -> bool:
-        """Tell whether a result meets the target that the status follows."""
-        return residual <= self.tolerance and error <= (self.settings.xtol or math.inf)
+        """Return the method of a round. In a stored run, `auto` may have begun with another."""
+        return CHEAPEST if number and self.settings.method == AUTO else self.method
 
     def budget(self) -> Budget:
         """Return an untouched budget."""
@@ -155,7 +170,9 @@ class Round:
         """Return what to work towards, with a margin for chance unless results are exact."""
         prepared = self.prepared
         margins = (1, 1) if exact else (_ERROR_MARGIN, _RESIDUAL_MARGIN)
-        error = prepared.settings.error_aim(exact=exact) / margins[0]
+        settings = prepared.settings
+        error = min(settings.error_aim(exact=exact), settings.quantity_target or math.inf)
+        error /= margins[0]
         residual = self.residual_goal / margins[1]
         unit = norm(self.units) / math.sqrt(len(self.units))
         return Aim(max(error, _AIM_RANGE[0]), residual, norm(self.before) / unit)

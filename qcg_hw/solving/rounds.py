@@ -8,19 +8,23 @@ import math
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.polynomial import Chebyshev
 
+from qcg_hw.estimators.methods import METHODS
 from qcg_hw.krylov.cg import Iterate
 from qcg_hw.measurement.measurements import BudgetSpentError, Measurements
 from qcg_hw.results.solution import Iteration
 from qcg_hw.solving.answers import answers_from_x
 from qcg_hw.solving.exact_search import ExactSearch
-from qcg_hw.solving.moment_search import MomentSearch
 from qcg_hw.solving.prepared import PreparedProblem, Round
+from qcg_hw.solving.quantity_search import QuantitySearch
 from qcg_hw.solving.search import Search, Verdict
+from qcg_hw.solving.state_polynomial import StatePolynomial
+from qcg_hw.solving.swap_search import SwapSearch
 from qcg_hw.solving.vector_search import VectorSearch
 
 # A round helps if it brings the least error so far below this share of itself. One that only
@@ -42,7 +46,13 @@ class RoundResult:
     @property
     def converged(self) -> bool:
         """Whether it meets the target that the status follows."""
-        return self.round.prepared.converged(self.verdict.residual, self.verdict.error)
+        prepared, verdict = self.round.prepared, self.verdict
+        return (
+            not verdict.fault
+            and verdict.residual <= prepared.tolerance
+            and verdict.error <= (prepared.settings.xtol or math.inf)
+            and self._miss_of_quantities <= 1
+        )
 
     @property
     def miss(self) -> float:
@@ -50,13 +60,30 @@ class RoundResult:
         prepared, verdict = self.round.prepared, self.verdict
         exact = self.search is not None and self.search.measurements.exact
         residual = verdict.residual / max(prepared.tolerance, np.finfo(float).tiny)
-        return min(max(residual, verdict.error / prepared.settings.error_aim(exact=exact)), 1e100)
+        error = verdict.error / prepared.settings.error_aim(exact=exact)
+        return min(max(residual, error, self._miss_of_quantities), 1e100)
+
+    @property
+    def doubt(self) -> float:
+        """Twice the relative standard error of the worst quantity that was asked for."""
+        return max(self.verdict.answers.doubts(self.round.prepared).values())
 
     @property
     def paper_residual(self) -> float:
         """The residual for which the paper's rule would set the shots."""
-        goal = self.round.residual_goal
-        return goal if goal < math.inf else self.round.prepared.settings.error_aim(exact=False)
+        goal, settings = self.round.residual_goal, self.round.prepared.settings
+        return goal if goal < math.inf else settings.quantity_target or settings.xtol or 1.0
+
+    @property
+    def _miss_of_quantities(self) -> float:
+        target = self.round.prepared.settings.quantity_target
+        return self.doubt / target if target else 0.0
+
+    @cached_property
+    def state(self) -> StatePolynomial:
+        """The polynomial with which one circuit prepares its x."""
+        assert self.search is not None
+        return self.search.state_polynomial(self.fit, self.verdict)
 
     def iterates(self) -> list[Iterate]:
         """Return its iterations."""
@@ -87,7 +114,6 @@ def solve_in_rounds(
     stored: Sequence[np.ndarray] = (),
     *,
     seed: int,
-    until: int | None = None,
 ) -> list[RoundResult]:
     """Solve, and refine for as long as that serves the aim.
 
@@ -97,7 +123,6 @@ def solve_in_rounds(
         listener: Hears of each round and iteration.
         stored: The x before each round of refinement that an earlier process began.
         seed: Fixes the random numbers of the fits.
-        until: The number of a round to break off after, as a rehearsal may.
     """
     results: list[RoundResult] = []
     round = prepared.first_round
@@ -113,12 +138,13 @@ def solve_in_rounds(
         while search.has_begun:
             fit = search.fit()
             result = RoundResult(round, search.judge(fit, search.read(fit)), search, fit)
-            done, helps = best_of([*results, result]).miss <= 1, _helps(result, results)
+            done = bool(result.verdict.fault) or best_of([*results, result]).miss <= 1
+            helps = _helps(result, results)
             if closed or done or not _top_up(search, result, must=last or not helps):
                 listener.round_ends(result)
                 results.append(result)
                 break
-        if not closed and (result is None or done or last or not helps or round.number == until):
+        if not closed and (result is None or done or last or not helps):
             return results
         round = _next_round(round, result, stored[round.number] if closed else None)
     return [*results, _without_circuits(round)]
@@ -142,13 +168,19 @@ def status_of(results: Sequence[RoundResult]) -> str:
     *earlier, last = results
     prepared, shortfall = last.round.prepared, last.verdict.shortfall
     # Gate noise limits a round, but not a refinement that was still gaining when the budget ended.
-    gaining = last.round.number < prepared.refinements and _helps(last, earlier)
+    refinable = last.round.number < prepared.refinements and not last.verdict.fault
+    gaining = refinable and _helps(last, earlier)
     return "budget_exhausted" if gaining and shortfall == "noise_limited" else shortfall
 
 
 def _search(round: Round, measurements: Measurements, seed: int) -> Search:
-    with_shots = VectorSearch if round.prepared.settings.read_x else MomentSearch
-    return (ExactSearch if measurements.exact else with_shots)(round, measurements, seed)
+    prepared = round.prepared
+    if measurements.exact:
+        return ExactSearch(round, measurements, seed)
+    if not prepared.settings.read_x:
+        return QuantitySearch(round, measurements, seed)
+    from_vectors = METHODS[prepared.method_of(round.number)].from_vectors
+    return (VectorSearch if from_vectors else SwapSearch)(round, measurements, seed)
 
 
 def _explore(search: Search, listener: Listener, *, required: bool) -> None:

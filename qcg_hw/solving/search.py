@@ -1,7 +1,7 @@
 """The interface of a search, which does the work of one round, and the result that it returns.
 
-There are three searches: with x (`vector_search`), without x (`moment_search`), and on the `exact`
-backend (`exact_search`).
+There are four searches: with x from vectors alone (`vector_search`) or from swap tests
+(`swap_search`), without x (`quantity_search`), and on the `exact` backend (`exact_search`).
 """
 
 from abc import ABC, abstractmethod
@@ -22,6 +22,7 @@ from qcg_hw.measurement.measurements import Measurements
 from qcg_hw.results.solution import Iteration
 from qcg_hw.solving.answers import Answers
 from qcg_hw.solving.prepared import Round
+from qcg_hw.solving.state_polynomial import StatePolynomial
 
 Fit = TypeVar("Fit")
 Read = TypeVar("Read")
@@ -40,6 +41,7 @@ class Verdict:
         polynomial: What the round applied to its right-hand side.
         shortfall: The status, should this miss the target.
         spectrum: Where the residual is expected to have its weight, if that is known.
+        fault: Why the measurements cannot be trusted, if they cannot.
     """
 
     x: Amplitudes | None
@@ -50,6 +52,7 @@ class Verdict:
     polynomial: Chebyshev
     shortfall: str
     spectrum: Spectrum | None = None
+    fault: str = ""
 
 
 class Search(ABC, Generic[Fit, Read]):
@@ -116,6 +119,10 @@ class Search(ABC, Generic[Fit, Read]):
     def iterates(self, fit: Fit) -> list[Iterate]:
         """Return the iterations behind the polynomial."""
 
+    @abstractmethod
+    def state_polynomial(self, fit: Fit, verdict: Verdict) -> StatePolynomial:
+        """Return the polynomial with which one circuit prepares |x⟩."""
+
     def experiments(self) -> list[Experiment]:
         """List the experiments behind the polynomial, and those that read it."""
         vectors = map(self.vectors.experiments, range(self.vectors.count))
@@ -133,6 +140,8 @@ class Search(ABC, Generic[Fit, Read]):
 
     def history(self, iterates: Sequence[Iterate], after: int = 0) -> list[Iteration]:
         """Describe the iterations after a number, with the shots and gates that each added."""
+        if len(iterates) <= after:
+            return []
         measurements, groups = self.measurements, self._experiments_by_iteration()
         entries = []
         for k, it in enumerate(iterates[after:], after + 1):

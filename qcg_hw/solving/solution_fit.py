@@ -9,13 +9,13 @@ directions, as CG's do in the norm of A. The directions come from a QR factorisa
 positive curvature and so serves indefinite matrices too.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.linalg import solve_triangular
 
 from qcg_hw.krylov.cg import Iterate
-from qcg_hw.krylov.ensemble import Ensemble, fit_ensemble
+from qcg_hw.krylov.ensemble import Ensemble, fit_ensemble, with_measured_gap
 from qcg_hw.krylov.evidence import MeasuredInnerProducts
 from qcg_hw.krylov.outline import Basis, Outline
 from qcg_hw.krylov.polynomials import constant, times_matrix
@@ -62,7 +62,8 @@ class SolutionFit:
     Attributes:
         outline: The outline of the matrix.
         measured: The inner products.
-        ensemble: The spectra that explain them.
+        ensemble: The spectra that explain them, which give the errors.
+        shaping: The spectra that give values. They are the same, unless the gap may not shape x.
         steps: The coefficients after each iteration, one column each.
         noise: The squared error of each measured vector.
     """
@@ -70,6 +71,7 @@ class SolutionFit:
     outline: Outline
     measured: MeasuredInnerProducts
     ensemble: Ensemble
+    shaping: Ensemble
     steps: np.ndarray
     noise: np.ndarray
 
@@ -88,9 +90,16 @@ class SolutionFit:
         nodes = self.outline.typical_nodes(unseen)
         return Spectrum(np.append(best.nodes, nodes), np.append(best.weights, 0 * nodes))
 
-    def polynomial_errors(self) -> tuple[np.ndarray, np.ndarray]:
-        """Return the error and the residual that the polynomial leaves on each drawn spectrum."""
-        squares = [_squares(self.outline, draw, self.coefficients) for draw in self.ensemble.draws]
+    def for_noise(self, noise: np.ndarray) -> "SolutionFit":
+        """Choose the polynomial again, as a sum of vectors with these squared errors."""
+        return replace(
+            self, steps=_best_steps(self.outline.basis, self.shaping, noise), noise=noise
+        )
+
+    def polynomial_errors(self, other: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:
+        """Return the error and the residual of the polynomial, or another, on each spectrum."""
+        coefficients = self.coefficients if other is None else other
+        squares = [squared_misses(self.outline, one, coefficients) for one in self.ensemble.draws]
         errors, residuals = np.sqrt(squares).T
         return errors, residuals
 
@@ -123,13 +132,24 @@ def fit_solution(
         noise: The squared error of each vector. The last only checks the residual of the others.
         rng: Draws the spectra.
     """
-    ensemble = fit_ensemble(measured, outline, rng)
-    steps, squares = conjugate_steps(outline.basis, ensemble.mean, noise[:-1])
+    if outline.gap_shapes_x:
+        shaping = ensemble = fit_ensemble(measured, outline, rng)
+    else:
+        shaping = fit_ensemble(measured, with_measured_gap(measured, outline), rng)
+        ensemble = fit_ensemble(measured, outline, rng)
+    steps = _best_steps(outline.basis, shaping, noise[:-1])
+    return SolutionFit(outline, measured, ensemble, shaping, steps, noise)
+
+
+def _best_steps(basis: Basis, ensemble: Ensemble, noise: np.ndarray) -> np.ndarray:
+    steps, squares = conjugate_steps(basis, ensemble.mean, noise)
     count = 1 + int(np.argmax(squares <= _AS_GOOD * squares[-1]))
-    return SolutionFit(outline, measured, ensemble, steps[:count, :count], noise)
+    return steps[:count, :count]
 
 
-def _squares(outline: Outline, spectrum: Spectrum, coefficients: np.ndarray) -> tuple[float, float]:
+def squared_misses(
+    outline: Outline, spectrum: Spectrum, coefficients: np.ndarray
+) -> tuple[float, float]:
     """Return the squared error and the squared residual of a polynomial on a spectrum."""
     errors = spectrum.weights * misses(outline.basis, spectrum.nodes, coefficients) ** 2
     return float(errors.sum()), float(errors @ outline.residual_gain(spectrum.nodes) ** 2)

@@ -22,6 +22,8 @@ CONFIDENCE = 0.95
 _SCENARIOS = 1024
 # A few dozen spectra lack the tails, so each one's error is stretched by a factor of this spread.
 _TAIL_SPREAD = 0.3
+# Where no residual weighs them, their 95th percentile is raised by this factor instead.
+_TAIL_MARGIN = 1.25
 # Refinement stops at the first bound that is low enough, which favours those that are too low by
 # chance. All errors are raised by this factor for it.
 _STOPPING_MARGIN = 1.15
@@ -67,12 +69,20 @@ class Assessment:
     unexplained: float
 
 
+def upper_bound(sample: np.ndarray) -> float:
+    """Return the bound that holds with `CONFIDENCE`, from a figure of each drawn spectrum."""
+    return _TAIL_MARGIN * float(np.quantile(sample, CONFIDENCE))
+
+
 def error_sources(
     fit: SolutionFit, vectors: MeasuredVectors, rng: np.random.Generator
 ) -> ErrorSources:
     """Add the vectors up to the result, and work out its errors."""
     basis, (count, entries) = fit.outline.basis, vectors.values.shape
-    summed, noise = vectors.combined(fit.coefficients), np.diag(fit.noise + LEAST_NOISE)
+    summed, noise = (
+        vectors.combined(fit.coefficients),
+        np.diag(vectors.squared_errors + LEAST_NOISE),
+    )
     columns = []
     for draw in fit.ensemble.draws:
         root = np.sqrt(draw.weights)

@@ -1,4 +1,4 @@
-"""One round of a solve that reads x, with shots.
+"""One round of the method `moments` that reads x, with shots.
 
 The circuits measure the Chebyshev vectors Tⱼ(B)b. Their inner products give the polynomial, and x
 is their weighted sum.
@@ -7,6 +7,7 @@ is their weighted sum.
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cache
 from itertools import takewhile
 
 import numpy as np
@@ -14,16 +15,15 @@ import numpy as np
 from qcg_hw.estimators.amplitudes import MeasuredVectors
 from qcg_hw.estimators.inner_products import MOST_DECAY
 from qcg_hw.krylov.cg import Iterate
-from qcg_hw.krylov.evidence import MeasuredInnerProducts
 from qcg_hw.krylov.gram import gram_products
 from qcg_hw.krylov.spectrum import Spectrum
 from qcg_hw.problems.vectors import norm
-from qcg_hw.settings import AUTO
 from qcg_hw.solving import schedule
 from qcg_hw.solving.answers import answers_from_x
 from qcg_hw.solving.schedule import Allowance, RoundModel, fill_up, vector_shares
 from qcg_hw.solving.search import Search, Verdict
 from qcg_hw.solving.solution_fit import SolutionFit, fit_solution
+from qcg_hw.solving.state_polynomial import StatePolynomial, likely_to_succeed
 from qcg_hw.solving.uncertainty import ErrorSources, assess, error_sources, residual_spectrum
 
 # The first job of a run only has to show where the rest of the round's shots are best spent.
@@ -39,10 +39,6 @@ _WORTH_TOPPING_UP = 1.5
 _RETRY_MARGIN, _MOST_GROWTH = 1.5, 16.0
 # More shots help if they would bring the error below this share of what it is.
 _HELPS = 0.9
-# Swap tests miss light eigenvalues, so vectors are read this far beyond their iterations.
-_BEYOND_FACTOR, _BEYOND_COUNT = 1.25, 2
-# If `auto` begins with the paper's method, this share of the budget is kept for refinement.
-_KEPT_FOR_REFINEMENT = 0.5
 # N eigenvalues take N vectors, but more vectors make the coefficients smaller.
 _VECTORS_PER_ROW = 2
 # Where x needs 1/σ on both sides of zero, a polynomial of degree below κ hardly touches the lowest
@@ -59,7 +55,7 @@ class VectorFit:
 
 
 class VectorSearch(Search[VectorFit, ErrorSources]):
-    """Measures Chebyshev vectors, after any circuits that the method has of its own."""
+    """Measures Chebyshev vectors, which give both the inner products and x."""
 
     @property
     def has_begun(self) -> bool:
@@ -67,24 +63,18 @@ class VectorSearch(Search[VectorFit, ErrorSources]):
         return self.vectors.count > 1
 
     def explore(self) -> Iterator[None]:
-        """Run the method's own circuits, and then read all vectors in one job."""
+        """Read all vectors in one job."""
+        yield from ()
         if self.has_begun:
             return
-        most = self._most_vectors()
-        if not self.method.from_vectors:
-            model, shots = self._plan(self.round.spectrum, most)
-            iterations = min(model.count, self.outline.size, self.limit)
-            while self.products.advance(self._enough_residual(), iterations, shots):
-                yield
-            most = self._most_vectors()
-        model, shots = self._plan(self.round.spectrum, most)
+        model, shots = self._plan(self.round.spectrum, self._most_vectors())
         least = max(self._job_shots, schedule.FEWEST_PER_VECTOR * model.count)
         if self.round.spectrum is None and shots > _WORTH_TWO_JOBS * least:
             shots = int(max(_FIRST_SHARE * shots, least))
         self._measure(model, shots)
 
     def fit(self) -> VectorFit:
-        """Fit the polynomial to the vectors' inner products and to the method's own."""
+        """Fit the polynomial to the vectors' inner products."""
         vectors, basis = self.vectors.read(), self.outline.basis
         b = None if basis.odd else self.round.state.vector[self.round.prepared.system.positions]
 
@@ -102,8 +92,6 @@ class VectorSearch(Search[VectorFit, ErrorSources]):
         )
         if self.measurements.noisy:
             vectors = vectors.scattered(excess)
-        if self.products.experiments:
-            measured = MeasuredInnerProducts.joined([measured, self.products.measured()])
         solution = fit_solution(self.outline, measured, vectors.squared_errors, self.rng())
         return VectorFit(solution, vectors)
 
@@ -165,8 +153,14 @@ class VectorSearch(Search[VectorFit, ErrorSources]):
         return self._spent() > spent
 
     def iterates(self, fit: VectorFit) -> list[Iterate]:
-        """Return the method's own iterations if it has any, or else the steps of the fit."""
-        return self.products.iterates() or fit.solution.iterates()
+        """Return the steps of the fit."""
+        return fit.solution.iterates()
+
+    def state_polynomial(self, fit: VectorFit, verdict: Verdict) -> StatePolynomial:
+        """Choose a polynomial for the spectra of the fit."""
+        solution = fit.solution
+        count = len(solution.noise) - 1
+        return StatePolynomial.on(solution, likely_to_succeed(solution, self.aim, count))
 
     def can_begin(self) -> bool:
         """Tell whether the caps leave enough for a round."""
@@ -190,19 +184,9 @@ class VectorSearch(Search[VectorFit, ErrorSources]):
         return model, int(shots)
 
     def _allowance(self) -> Allowance:
-        prepared, job = self.round.prepared, self._job_shots
-        rounds, share = prepared.refinements + 1 - self.round.number, 1.0
-        if prepared.settings.method == AUTO and rounds > 1 and not self.method.from_vectors:
-            rounds, share = 1, 1 - _KEPT_FOR_REFINEMENT
-        jobs = 1 if self.method.from_vectors else 1 + 2 * min(self.outline.size, self.limit)
-        left: dict[int, float] = {}
-
-        def shots(count: int) -> float:
-            if count not in left:
-                left[count] = share * self._left(count, jobs * (count - 1))
-            return left[count]
-
-        return Allowance(shots, jobs * job + self.vectors.overhead(2, 0), max(rounds, 1))
+        rounds = self.round.prepared.refinements + 1 - self.round.number
+        shots = cache(lambda count: self._left(count, count - 1))
+        return Allowance(shots, self._job_shots + self.vectors.overhead(2, 0), max(rounds, 1))
 
     def _left(self, rounds: int, later_jobs: int = 0) -> int:
         """Return the shots for vectors in this round and the later ones, references deducted."""
@@ -226,8 +210,6 @@ class VectorSearch(Search[VectorFit, ErrorSources]):
         if outline.indefinite or outline.basis.odd:
             kappa = outline.basis.inverse(np.array([outline.gap]))[0]
             most = max(most, int(min(kappa, _MOST_FOR_THE_GAP)))
-        if done := len(self.products.iterates()):
-            most = min(most, math.ceil(_BEYOND_FACTOR * done) + _BEYOND_COUNT)
         affordable = self._left(1) // schedule.FEWEST_PER_VECTOR
         deeper = range(2, min(most, self.limit + 1, outline.useful_vectors, affordable))
 
@@ -235,11 +217,6 @@ class VectorSearch(Search[VectorFit, ErrorSources]):
             return self.measurements.decay(self.vectors.experiments(index)[0]) <= MOST_DECAY
 
         return max(2 + len(list(takewhile(survives, deeper))), self.vectors.count)
-
-    def _enough_residual(self) -> float:
-        """Return a residual of CG that meets the aim whatever the spectrum."""
-        aim = self.aim
-        return min(aim.residual, aim.error * max(aim.norm, 1) * self.outline.least_gain)
 
     def _shortfall(self, fit: SolutionFit, unexplained: float) -> str:
         """Name what keeps the result from being better."""

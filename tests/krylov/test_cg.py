@@ -36,12 +36,10 @@ def test_iterates_are_scipys(seed):
 
 
 def test_the_circuits_maximum_is_that_of_the_even_and_odd_parts():
-    *_, last = iterates = run(spectrum_of(poisson(16) / 4, rhs("point", 16))[0].inner)
+    *_, last = run(spectrum_of(poisson(16) / 4, rhs("point", 16))[0].inner)
     assert last.r.degree() == 8
     assert maximum(last.r) == pytest.approx(9)
     assert sup_norm(last.r.coef) == pytest.approx(17)
-    lowest = Spectrum.of_iterates(iterates).nodes.min()
-    assert lowest == pytest.approx(np.linalg.eigvalsh(poisson(16))[0] / 4)
 
 
 @pytest.mark.parametrize("seed", range(5))

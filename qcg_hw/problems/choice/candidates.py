@@ -12,10 +12,10 @@ from qcg_hw.circuits.encodings.custom import BlockEncoding
 from qcg_hw.circuits.encodings.encoding import Encoding
 from qcg_hw.errors import InputError
 from qcg_hw.problems.choice.amplified import AMPLIFIED, amplify
-from qcg_hw.problems.choice.names import HERMITIAN, does_not_fit, nothing_fits
+from qcg_hw.problems.choice.names import does_not_fit, nothing_fits
 from qcg_hw.problems.choice.notices import notices
 from qcg_hw.problems.choice.offers import Option, Stored
-from qcg_hw.problems.choice.plain_offers import PLAIN
+from qcg_hw.problems.choice.plain_offers import offers_for
 from qcg_hw.problems.choice.ranking import shortlist
 from qcg_hw.problems.extent import SINGULAR
 from qcg_hw.problems.matrix import Matrix
@@ -41,6 +41,8 @@ def candidate_systems(
     indefinite: bool = True,
     allowed: Callable[[float], float] = lambda _: 1e-3,
     refine: bool = True,
+    bounds: bool = False,
+    sums_only: bool = False,
 ) -> Sequence[System]:
     """List a few ways to solve a problem, the best first. None of their circuits is built yet.
 
@@ -57,13 +59,16 @@ def candidate_systems(
             needs AA†, and pays for a controlled query in each circuit.
         allowed: Gives the ‖b − Ax‖/‖b‖ that meets the target, from a lower bound on λ_min.
         refine: Whether iterative refinement can correct the error from symmetrising A.
+        bounds: Whether intervals must do without computed eigenvalues.
+        sums_only: Whether only the energy and the norm are wanted.
 
     Raises:
         InputError: If A is singular, or no encoding fits it.
     """
-    if encoding == "dense" and not factorise:
+    forbidding = "--spectrum bounds" if bounds else "" if factorise else "--no-factorise"
+    if encoding == "dense" and forbidding:
         raise InputError(
-            "The dense encoding factorises A, which --no-factorise forbids. Leave one of them out."
+            f"The dense encoding factorises A, which {forbidding} forbids. Leave one of them out."
         )
     given = problem.matrix
     mismatch = _MISMATCH_WITH_REFINEMENT if read_x else 0.0
@@ -82,15 +87,15 @@ def candidate_systems(
         System(problem, steps, kind, option)
         for steps in usable
         for kind in [_kind(steps.matrix, indefinite)]
-        for option in _options(steps.matrix, kind, encoding)
+        for option in _options(steps.matrix, kind, encoding, bounds=bounds)
         # Observables act on the register, where a padded grid has its own numbering.
         if read_x or option.positions is None or not problem.observables
     ]
-    permitted = [system for system in found if factorise or not system.factorised]
+    permitted = [system for system in found if not (forbidding and system.factorised)]
     if not permitted:
-        raise _no_encoding(usable[0].matrix, encoding, forbidden=bool(found))
-    chosen = shortlist(permitted, controlled=not indefinite)[: None if encoding == "auto" else 1]
-    return [described(system) for system in chosen]
+        raise _no_encoding(usable[0].matrix, encoding, forbidding if found else "")
+    chosen = shortlist(permitted, controlled=not indefinite, sums_only=sums_only)
+    return [described(system) for system in chosen[: None if encoding == "auto" else 1]]
 
 
 def cheapest_encoding(matrix: Matrix, name: str) -> Encoding:
@@ -108,7 +113,7 @@ def cheapest_encoding(matrix: Matrix, name: str) -> Encoding:
 
     found = [option for option in _options(matrix, "definite", name) if option.positions is None]
     if not found:
-        raise _no_encoding(matrix, name, forbidden=False)
+        raise _no_encoding(matrix, name, "")
     return min(found, key=price).build(None)
 
 
@@ -166,8 +171,8 @@ def _fault(problem: Problem, matrix: Matrix, indefinite: bool) -> str:
     return ""
 
 
-def _options(matrix: Matrix, kind: Kind, name: str) -> Iterator[Option]:
-    table = PLAIN if kind == "normal" else {key: row[0] for key, row in HERMITIAN.items()}
+def _options(matrix: Matrix, kind: Kind, name: str, *, bounds: bool = False) -> Iterator[Option]:
+    table = offers_for(normal=kind == "normal", bounds=bounds)
     if name == "auto" and isinstance(matrix.source, BlockEncoding):
         name = "custom"
     found = [
@@ -182,11 +187,11 @@ def _options(matrix: Matrix, kind: Kind, name: str) -> Iterator[Option]:
     return (option for option in found if not (positive and option.reaches_below_zero))
 
 
-def _no_encoding(matrix: Matrix, name: str, *, forbidden: bool) -> InputError:
-    if forbidden:
+def _no_encoding(matrix: Matrix, name: str, forbidding: str) -> InputError:
+    if forbidding:
         return InputError(
             f"Above {fitted.MAX_SIZE} rows, a matrix without structure can be encoded only by "
-            "factorising it. Leave out --no-factorise, or pass your own BlockEncoding."
+            f"factorising it. Leave out {forbidding}, or pass your own BlockEncoding."
         )
     if name == "auto":
         return nothing_fits(matrix)

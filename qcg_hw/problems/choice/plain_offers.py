@@ -16,8 +16,13 @@ from qcg_hw.circuits.encodings.dense import qubits_for
 from qcg_hw.circuits.encodings.encoding import Encoding
 from qcg_hw.problems.choice.names import HERMITIAN
 from qcg_hw.problems.choice.offers import Option, Stored, flagged_size, pauli_size, pauli_sum
-from qcg_hw.problems.choice.structured_offers import MAX_CHAIN_GATES, chain_gates, fitted_option
-from qcg_hw.problems.extent import norm_bound
+from qcg_hw.problems.choice.structured_offers import (
+    MAX_CHAIN_GATES,
+    chain_gates,
+    fitted_offer,
+    fitted_option,
+)
+from qcg_hw.problems.extent import norm_bound, one_pass_norm
 from qcg_hw.problems.matrix import Matrix
 
 
@@ -73,10 +78,10 @@ def _chain(matrix: Matrix) -> Option | None:
     return Option("chain", (-scale, scale), *size, lambda _: chain.plain_chain(*bands))
 
 
-def _fitted(matrix: Matrix) -> Option | None:
+def _fitted(matrix: Matrix, *, bounds: bool = False) -> Option | None:
     if max(matrix.shape) > fitted.MAX_SIZE:
         return None
-    scale = norm_bound(matrix.entries)
+    scale = (one_pass_norm if bounds else norm_bound)(matrix.entries)
     return fitted_option(matrix.entries.conj().T, (-scale, scale))
 
 
@@ -101,3 +106,14 @@ PLAIN: dict[str, Callable[[Matrix], Option | None]] = {
     name: partial(_unshifted, name=name) for name in HERMITIAN
 } | {"pauli": _pauli, "diagonal": _diagonal, "chain": _chain, "fitted": _fitted, "dense": _dense}
 """For each plain encoding, the function that returns its `Option`, or None if it does not fit."""
+
+
+def offers_for(*, normal: bool, bounds: bool) -> dict[str, Callable[[Matrix], Option | None]]:
+    """Return the plain offers if `normal`, or else the Hermitian ones.
+
+    With `bounds`, only a factorised encoding has an interval from computed eigenvalues.
+    """
+    offers = dict(PLAIN) if normal else {name: row[0] for name, row in HERMITIAN.items()}
+    if bounds:
+        offers["fitted"] = partial(_fitted if normal else fitted_offer, bounds=True)
+    return offers

@@ -31,16 +31,19 @@ _HOPELESS_GATES = 5000
 _WIDE_SCALING = 10
 
 
-def cost(system: System, *, controlled: bool = False) -> float:
+def cost(system: System, *, controlled: bool = False, sums_only: bool = False) -> float:
     """Estimate the routed two-qubit gates of the deepest circuit that a solve needs.
 
     Args:
         system: The way to solve.
         controlled: Whether its first query is controlled, as in a swap test.
+        sums_only: Whether only the energy and the norm are wanted, which take half the depth.
     """
     option = system.option
     # Undoing a scaling can magnify an error by its spread, which takes more accuracy.
-    queries = 1 + (_E_FOLDS + math.log(system.steps.spread)) * _queries_per_e_fold(system)
+    e_folds = _E_FOLDS + math.log(system.steps.spread)
+    halved = sums_only and system.kind != "normal"
+    queries = 1 + e_folds / (2 if halved else 1) * _queries_per_e_fold(system)
     routing = 1 if option.on_a_line else _ROUTING
     once = 2 * option.gates_once + controlled * option.gates_of_control
     fixed = queries * _GATES_BETWEEN_QUERIES + _GATES_AROUND
@@ -64,23 +67,23 @@ def _queries_per_e_fold(system: System) -> float:
     return 1 / max(min(abs(angle(value) - angle(0.0)) for value in nearest), SINGULAR)
 
 
-def shortlist(systems: list[System], *, controlled: bool) -> list[System]:
+def shortlist(systems: list[System], *, controlled: bool, sums_only: bool = False) -> list[System]:
     """Return up to four systems that are worth a trial in simulation, in order of preference.
 
     First comes the cheapest that takes no classical shortcut, perhaps with a close rival that has
     another encoding. Then comes the cheapest that takes one: it factorises A, or its preparation
     alone solves the system. Only a simulation shows how much noise widely spread scaling factors
-    magnify, so the rival of a system with such factors is one without. `controlled` is as for
+    magnify, so the rival of a system with such factors is one without. The options are as for
     `cost`.
     """
 
     def price(system: System) -> float:
         extras = len({FIXED, EQUILIBRATED} & set(system.preparation))
         extras += system.option.name == "fitted" and system.qubits > 2
-        return cost(system, controlled=controlled) * _CLEARLY**extras
+        return cost(system, controlled=controlled, sums_only=sums_only) * _CLEARLY**extras
 
     ranked = sorted(systems, key=lambda system: (not _is_as_given(system), price(system)))
-    shortcuts = [s for s in ranked if s.factorised or s.solved_by_preparation]
+    shortcuts = [s for s in ranked if s.is_shortcut]
     honest = [s for s in ranked if s not in shortcuts]
     if shortcuts:
         honest = [s for s in honest if s.gates_per_query <= _HOPELESS_GATES or _is_as_given(s)]

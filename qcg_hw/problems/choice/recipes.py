@@ -9,14 +9,19 @@ from qcg_hw.problems.choice.amplified import AMPLIFIED
 from qcg_hw.problems.choice.candidates import amplified_system, described
 from qcg_hw.problems.choice.names import HERMITIAN
 from qcg_hw.problems.choice.offers import LADDER, LADDERS
-from qcg_hw.problems.choice.plain_offers import PLAIN
+from qcg_hw.problems.choice.plain_offers import offers_for
 from qcg_hw.problems.preparation.steps import STEPS, Preparation
 from qcg_hw.problems.problem import Problem
 from qcg_hw.problems.system import RECIPE_VERSION, Recipe, System
 
 
-def system_from(problem: Problem, recipe: Recipe | dict[str, Any]) -> System:
-    """Rebuild the system that gave this recipe, whatever `auto` would choose today."""
+def system_from(
+    problem: Problem, recipe: Recipe | dict[str, Any], *, bounds: bool = False
+) -> System:
+    """Rebuild the system that gave this recipe, whatever `auto` would choose today.
+
+    `bounds` is as it was for `candidate_systems`.
+    """
     version = recipe.version if isinstance(recipe, Recipe) else recipe["version"]
     if version > RECIPE_VERSION:
         raise _from_a_later_release()
@@ -31,7 +36,7 @@ def system_from(problem: Problem, recipe: Recipe | dict[str, Any]) -> System:
     if recipe.encoding == AMPLIFIED:
         residual = (recipe.stored or {})["allowed"]
         return amplified_system(problem, steps, lambda _: residual)
-    offer = PLAIN[recipe.encoding] if recipe.kind == "normal" else HERMITIAN[recipe.encoding][0]
+    offer = offers_for(normal=recipe.kind == "normal", bounds=bounds)[recipe.encoding]
     if recipe.stored == LADDER:
         offer = LADDERS[recipe.encoding]
     if (option := offer(steps.matrix)) is None:

@@ -13,7 +13,7 @@ from qcg_hw.circuits.encodings import chain, fitted, grid
 from qcg_hw.circuits.encodings.dense import qubits_for
 from qcg_hw.krylov.polynomials import Interval
 from qcg_hw.problems.choice.offers import CONTROLLED_FIT, Option, around, flagged_size, hop_size
-from qcg_hw.problems.extent import enclosure
+from qcg_hw.problems.extent import enclosure, one_pass_enclosure
 from qcg_hw.problems.matrix import Matrix
 from qcg_hw.problems.structure import Chain
 
@@ -54,10 +54,11 @@ def chain_gates(*bands: np.ndarray) -> int:
     return round(loading) + 2 * qubits * (qubits + 1)
 
 
-def _fitted(matrix: Matrix) -> Option | None:
+def fitted_offer(matrix: Matrix, *, bounds: bool = False) -> Option | None:
+    """Offer `fitted` on a tight interval, or with `bounds` on one from a pass over the entries."""
     if matrix.size > fitted.MAX_SIZE:
         return None
-    lo, hi = enclosure(matrix.entries)
+    lo, hi = (one_pass_enclosure if bounds else enclosure)(matrix.entries)
     if hi - lo < _LEAST_RADIUS * abs(hi):
         lo, hi = lo - _LEAST_RADIUS * abs(lo), hi + _LEAST_RADIUS * abs(hi)
     if matrix.extent.negative == math.inf:
@@ -111,7 +112,7 @@ def _grid(matrix: Matrix) -> Option | None:
 STRUCTURED: dict[str, tuple[Callable[[Matrix], Option | None], str]] = {
     "chain": (_chain, "a tridiagonal matrix with at most a few thousand different rows"),
     "grid": (_grid, "a sum of chains along the two or three axes of a grid"),
-    "fitted": (_fitted, f"at most {fitted.MAX_SIZE} rows"),
+    "fitted": (fitted_offer, f"at most {fitted.MAX_SIZE} rows"),
 }
 """For each such encoding: the function that returns its `Option` for a matrix that it fits, and
 the words for what it needs."""
