@@ -21,21 +21,23 @@ _SAMPLE_MARGIN = 1.7
 
 
 def spectral_sum(
-    likely: Sequence[Spectrum],
-    possible: Sequence[Spectrum],
+    best: Spectrum,
+    draws: Sequence[Spectrum],
     f: Callable[[np.ndarray], np.ndarray],
-    then: Callable[[float], float] = float,
+    stray: Spectrum,
 ) -> Estimate:
-    """Estimate ⟨b|f(B)|b⟩, or a function of it, from samples of the spectra that fit.
+    """Estimate ⟨b|f(B)|b⟩ from the spectra that fit the inner products.
 
-    The first sample gives the value, and the second its error. They may be the same.
+    Args:
+        best: The spectrum that gives the value.
+        draws: Those that give its error.
+        f: The function of the eigenvalues.
+        stray: The weight that gate noise may have moved away from b, and where to.
     """
-    values, others = (
-        np.array([then(one.weights @ f(one.nodes)) for one in spectra])
-        for spectra in (likely, possible)
-    )
-    middle = float(np.median(values))
-    return Estimate(middle, _SAMPLE_MARGIN * math.sqrt(np.mean((others - middle) ** 2)))
+    value = float(best.weights @ f(best.nodes))
+    others = np.array([one.weights @ f(one.nodes) for one in draws])
+    scatter = _SAMPLE_MARGIN * math.sqrt(np.mean((others - value) ** 2))
+    return Estimate(value, math.hypot(scatter, stray.weights @ (f(stray.nodes) - value)))
 
 
 class PauliEstimator:

@@ -129,7 +129,9 @@ class SwapTests(InnerProductEstimator):
         """
         if not (self._topped_up and (done := self.iterates())):
             return cg_steps(self, self.interval, residual)
-        unseen = SIGNIFICANT * done[-1].rr.std / np.mean(done[-1].r.linspace()[1] ** 2)
+        unseen = (
+            SIGNIFICANT * done[-1].rr.std / float(np.mean(np.abs(done[-1].r.linspace()[1]) ** 2))
+        )
         return cg_steps(with_floor(self, unseen), self.interval, residual, resolution=0.0)
 
     def _experiment(self, p: Chebyshev, q: Chebyshev) -> Experiment:

@@ -4,17 +4,20 @@ The sizes are those that simulated devices have shown; docs/mitigation.md lists 
 from them, and moves away as far as its counts demand.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 from qcg_hw.backends.device import Device
 from qcg_hw.backends.fakes import is_rough
 from qcg_hw.backends.labels import Meaning
 from qcg_hw.backends.program import Suppression
+from qcg_hw.circuits.states import State
 from qcg_hw.measurement.experiment import Experiment
+from qcg_hw.measurement.kinds import echo_experiment
 from qcg_hw.measurement.ledger import Family, Ledger
 from qcg_hw.mitigation.gates import NoiseFit, Traits, fit_family
 from qcg_hw.mitigation.rates import Rates
-from qcg_hw.mitigation.readings import Reading, Site, joined
+from qcg_hw.mitigation.readings import Reading, Series, Site, joined
 from qcg_hw.mitigation.remainder import Remainder
 
 # κ and its spread. Where the published error rates are true, nearly every fault spoils a result.
@@ -89,10 +92,17 @@ class GateNoise:
 
     Vectors and echoes measure the rates, each starting from its own kind's latest earlier round.
     All other kinds start from the echoes.
+
+    Args:
+        ledger: The counts.
+        usual: The noise to start from.
+        faults: Gives the published faults of an experiment's circuit.
     """
 
-    def __init__(self, ledger: Ledger, usual: UsualNoise) -> None:
-        self._ledger, self._usual = ledger, usual
+    def __init__(
+        self, ledger: Ledger, usual: UsualNoise, faults: Callable[[Experiment], float]
+    ) -> None:
+        self._ledger, self._usual, self._faults = ledger, usual, faults
         self._fits: dict[Family, NoiseFit] = {}
 
     def forget_from(self, round: int) -> None:
@@ -141,6 +151,8 @@ class GateNoise:
         rates = prior.rates if prior.rates is self._usual.rates else prior.rates.loosened()
         traits = Traits(prior.remainder, offset, all(map(_is_vector, members)))
         series = [self._ledger.series(meaning) for meaning in members]
+        if family[0] == "echo" and like.state is not None:
+            series = [self._walk_only(one, like.state) for one in series]
         if isinstance(rate_share, tuple):
             fits = [
                 fit_family(
@@ -156,6 +168,13 @@ class GateNoise:
             )
         self._fits[family] = fit
         return fit
+
+    def _walk_only(self, echo: Series, state: State) -> Series:
+        """Drop the faults of preparing b from an echo, which comes back whatever b has become."""
+        two, four = (self._faults(echo_experiment(state, echo.meaning.round, n)) for n in (2, 4))
+        walk = echo.meaning.degree * max(four - two, 0) / 2
+        opening = max(2 * two - four, 0)
+        return replace(echo, faults=echo.faults * walk / (walk + opening)) if walk else echo
 
 
 def _is_vector(meaning: Meaning) -> bool:

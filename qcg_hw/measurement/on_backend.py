@@ -64,7 +64,7 @@ class BackendMeasurements(Predictions):
         self._programs, self._executor, self._notify = Programs(compiler), executor, notify
         self._ledger = Ledger()
         self._calibration = ReadoutCalibration(self.device, calibration or {})
-        self._noise = GateNoise(self._ledger, self.usual)
+        self._noise = GateNoise(self._ledger, self.usual, lambda e: self.size(e).faults.min())
         self._notices: list[str] = []
         for call in stored:
             if served := self._take_in(call):

@@ -8,6 +8,7 @@ from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -153,7 +154,7 @@ class Predictions(ABC):
                 remainder=noise.remainder,
                 offset=experiment.offset,
                 rate_share=float(np.ravel(experiment.rate_share)[0]),
-                reach=reach(size.faults.min(), self._opening_faults(experiment)),
+                reach=reach(experiment.kind, size.faults.min(), partial(self._faults, experiment)),
                 patterns=PATTERNS if experiment.with_signs else 1,
             )
         return self._exposures[experiment]
@@ -208,10 +209,8 @@ class Predictions(ABC):
         """Drop the predictions so far, because the knowledge of noise or places has changed."""
         self._exposures.clear()
 
-    def _opening_faults(self, experiment: Experiment) -> float:
-        if experiment.kind != "amplitude" or experiment.of_degree is None:
-            return 0.0
-        return self.size(experiment.of_degree(0)).faults.min()
+    def _faults(self, like: Experiment, degree: int) -> float | None:
+        return like.of_degree and self.size(like.of_degree(degree)).faults.min()
 
     def _divide(self, experiment: Experiment, shots: int) -> list[Order]:
         """Give the new shots to the variants that are furthest behind their due shares."""

@@ -64,9 +64,8 @@ class NoiseFit:
 
 def fit_family(family: Sequence[Series], prior: Rates, traits: Traits) -> NoiseFit:
     """Fit a family's gate noise, leaving out sites that disagree with the rest."""
-    openings = [s.faults.min() for s in family if traits.chebyshev and s.meaning.degree == 0]
-    if openings:
-        family = [replace(s, reach=reach(s.faults.min(), openings[0])) for s in family]
+    faults = {s.meaning.degree: s.faults.min() for s in reversed(family)}
+    family = [replace(s, reach=reach(s.meaning.kind, s.faults.min(), faults.get)) for s in family]
     fit = _Fit(family, prior, traits)
     dropped = fit.outliers()
     if dropped:

@@ -12,7 +12,7 @@ with many it extrapolates to z = 0.
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import astuple, dataclass, replace
 
 import numpy as np
@@ -27,7 +27,7 @@ _UNPAIRED = 0.3
 # A fault in the preparation of the state leaves this many times the remainder of one in the walk,
 # whose faults mostly set the flag or average out.
 _OPENING_REACH = 10.0
-# In a long preparation they average out too, and count for no more faults than this.
+# Over the entries of a vector they average out too, and count for no more faults than this.
 _MOST_OPENING_FAULTS = 0.4
 # Sizes that are tried, relative to the usual one, and how freely the logarithm may stray.
 _SIZES = np.exp(np.linspace(-2.0, 4.0, 25))
@@ -84,9 +84,20 @@ class Remainder:
         return Remainder(*map(max, astuple(self), astuple(other)))
 
 
-def reach(faults: float, opening: float) -> float:
-    """Return how many times the usual remainder a vector has, given its faults and degree 0's."""
-    weighted = min(_OPENING_REACH * min(opening, faults), _MOST_OPENING_FAULTS)
+def reach(kind: str, faults: float, faults_at: Callable[[int], float | None]) -> float:
+    """Return how many times the usual remainder a circuit has, for the faults of its opening.
+
+    Args:
+        kind: The kind of experiment.
+        faults: The circuit's faults.
+        faults_at: Gives those of a circuit of the same kind and another degree, if it knows them.
+    """
+    weighted = 0.0
+    if kind == "moment" and (one := faults_at(2)) and (two := faults_at(4)):
+        weighted = _OPENING_REACH * min(max(2 * one - two, 0), faults)
+    elif kind in ("amplitude", "overlap"):
+        weighted = _OPENING_REACH * min(faults_at(0) or 0, faults)
+        weighted = min(weighted, _MOST_OPENING_FAULTS) if kind == "amplitude" else weighted
     return math.hypot(1, weighted / faults) if faults else 1.0
 
 

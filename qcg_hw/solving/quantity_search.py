@@ -8,6 +8,7 @@ own. Each group of circuits gets more shots for as long as a target needs them a
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -15,15 +16,23 @@ from qcg_hw.circuits import qet
 from qcg_hw.estimators.amplitudes import AmplitudeEstimator
 from qcg_hw.estimators.quantities import spectral_sum
 from qcg_hw.krylov.cg import SIGNIFICANT, Iterate
+from qcg_hw.krylov.outline import Basis
+from qcg_hw.krylov.spectrum import Spectrum
 from qcg_hw.measurement.experiment import FEWEST_FOR_A_TEST, Experiment
 from qcg_hw.measurement.measurements import Measurements
 from qcg_hw.results.solution import Quantity
 from qcg_hw.solving.checks import fault_of, shots_help
 from qcg_hw.solving.prepared import Round
 from qcg_hw.solving.quantity_circuits import QuantityCircuits, quantity_jobs, tests_residual
-from qcg_hw.solving.schedule import FEWEST_PER_VECTOR, LEAST_NOISE, fill_up, vector_shares
+from qcg_hw.solving.schedule import (
+    FEWEST_PER_VECTOR,
+    LEAST_NOISE,
+    fill_up,
+    typical_spectrum,
+    vector_shares,
+)
 from qcg_hw.solving.search import Search, Verdict
-from qcg_hw.solving.solution_fit import SolutionFit, fit_solution
+from qcg_hw.solving.solution_fit import SolutionFit, conjugate_steps, fit_solution
 from qcg_hw.solving.state_polynomial import StatePolynomial, likely_to_succeed
 from qcg_hw.solving.uncertainty import error_sources, upper_bound
 
@@ -37,10 +46,13 @@ _WORTH_TOPPING_UP = 0.1
 # does close or faint frequencies.
 _ITERATIONS_PER_ROW, _FEWEST_ITERATIONS = 2, 12
 # Stopping early should leave an error that is e to this power below the aim.
-_SPARE_E_FOLDS = 3
+_SPARE_E_FOLDS = 2
 # With this many times scale/target² shots, a swap test tells a residual of half the target from
 # the target by several standard errors.
 _RESIDUAL_SHOTS = 32
+# So many circuits consist mostly of the preparation of b. If all of b's weight moved to other
+# eigenvalues, their moments would change by about the second number.
+_SHALLOW, _MOMENT_OF_STRAY = 4, 0.5
 
 
 @dataclass(frozen=True)
@@ -95,13 +107,15 @@ class QuantitySearch(Search[SolutionFit, Verdict]):
     def read(self, fit: SolutionFit) -> Verdict:
         """Run the other circuits if they have not run, and work out all answers."""
         round, prepared, basis = self.round, self.round.prepared, self.outline.basis
-        spectra = fit.shaping.draws, fit.ensemble.draws
-        sums = {
-            "norm": spectral_sum(*spectra, lambda nodes: basis.inverse(nodes) ** 2, math.sqrt),
-            "energy": spectral_sum(*spectra, basis.inverse),
+        over_spectra = partial(
+            spectral_sum, fit.shaping.best, fit.ensemble.draws, stray=self._stray(fit)
+        )
+        square, energy = over_spectra(lambda x: basis.inverse(x) ** 2), over_spectra(basis.inverse)
+        length, coefficients = math.sqrt(square.value), self._polynomial(fit)
+        found = {
+            "norm": Quantity(length, math.sqrt(square.value + square.std) - length),
+            "energy": Quantity(energy.value, energy.std),
         }
-        found = {name: Quantity(one.value, one.std) for name, one in sums.items()}
-        length, coefficients = sums["norm"].value, self._polynomial(fit)
         errors, residuals = fit.polynomial_errors(coefficients)
 
         # For each answer that has circuits of its own: those, and their share of its variance.
@@ -193,11 +207,22 @@ class QuantitySearch(Search[SolutionFit, Verdict]):
 
     def _products(self, need: float) -> _Group:
         def add(more: int) -> None:
-            self.products.top_up(fill_up(self.products.shares(), self.products.shots(), more))
+            self.products.top_up(fill_up(self._shares(), self.products.shots(), more))
             for _ in self._iterate():
                 pass
 
         return _Group(self.products.experiments, add, need)
+
+    def _shares(self) -> np.ndarray:
+        """Share the shots as the method does, or among moments by their weights in 1/λ."""
+        products, outline = self.products, self.outline
+        if not self.method.from_vectors:
+            return products.shares()
+        variance = np.array([*map(self.measurements.noise_factor, products.experiments)])
+        noise = np.append(LEAST_NOISE, variance / products.shots())
+        typical = typical_spectrum(replace(outline, size=len(noise)), len(noise))
+        steps, _ = conjugate_steps(Basis(outline.basis.interval), typical, noise)
+        return vector_shares(steps[1:, -1], variance)
 
     def _overlap(
         self, overlaps: AmplitudeEstimator, fit: SolutionFit, length: float
@@ -310,6 +335,16 @@ class QuantitySearch(Search[SolutionFit, Verdict]):
 
     def _fault(self, fit: SolutionFit) -> str:
         return fault_of(fit, self.measurements, self.round.number)
+
+    def _stray(self, fit: SolutionFit) -> Spectrum:
+        """Return the weight that faults in the preparation of b may have spread over all modes.
+
+        The moments are then those of a true spectrum, so no fit shows it. It is as much as would
+        explain the bias of the shallowest circuits.
+        """
+        readings = self.measurements.read(self.products.experiments[:_SHALLOW])
+        bias, nodes = np.mean([reading.bias[0] for reading in readings]), fit.modes.nodes
+        return Spectrum(nodes, np.full(len(nodes), bias / _MOMENT_OF_STRAY / len(nodes)))
 
     def _bias_share(self) -> float:
         """Return the share of the inner products' squared errors that gate noise causes."""
