@@ -93,11 +93,14 @@ class Ensemble:
     Attributes:
         best: The one that fits best, with no more eigenvalues than the matrix has.
         draws: A sample of those that fit within the noise.
+        fitted: The best fit as it came, which the draws scatter around. `best` is moved out of the
+            gap, and would give sums such as the energy too low.
         misfit: The χ² of the best fit, for each equation.
     """
 
     best: Spectrum
     draws: list[Spectrum]
+    fitted: Spectrum
     misfit: float = 0.0
 
     @cached_property
@@ -152,7 +155,7 @@ def fit_ensemble(
         scales = np.exp(rng.standard_normal(len(grid)))
         weights = scales * nonnegative_fit(columns * scales, centre + shift)[0]
         draws.append(Spectrum(grid[weights > 0], weights[weights > 0]))
-    return Ensemble(_fewest(best, outline), draws, misfit / len(problem.data))
+    return Ensemble(_fewest(best, outline), draws, best, misfit / len(problem.data))
 
 
 class _WeightProblem:

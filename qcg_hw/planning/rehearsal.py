@@ -53,17 +53,12 @@ class Rehearsal:
     def error(self) -> float:
         """Its true error, or for a system too large to know that, its own estimate.
 
-        If the target is `qtol`, this is the relative standard error of the worst quantity. One that
-        is near zero is no reason to give a run up, so the error of x caps it.
+        If the target is `qtol`, this is the relative standard error of the worst quantity.
         """
-        if self.best.round.prepared.settings.quantity_target:
-            return min(self.best.doubt / 2, self._error_of_x)
-        return self._error_of_x
-
-    @property
-    def _error_of_x(self) -> float:
         round, verdict = self.best.round, self.best.verdict
         prepared, matrix = round.prepared, round.prepared.problem.matrix
+        if prepared.settings.quantity_target:
+            return self.best.doubt / 2
         if verdict.x is not None and matrix.is_small:
             true = np.linalg.lstsq(matrix.entries, prepared.b, rcond=1e-14)[0]
             return norm(verdict.x.value - true) / (norm(true) or 1)

@@ -106,7 +106,10 @@ class Strategy:
         cut_short = (
             settings.max_iterations and self.rehearsal.best.verdict.shortfall == "max_iterations"
         )
-        if cut_short or self.rehearsal.error < enough:
+        # A quantity that is near zero has a large relative error even in a good run.
+        length = self.rehearsal.best.verdict.answers.norm
+        resolved = settings.quantity_target and length.std < enough / 2 * abs(length.value)
+        if cut_short or resolved or self.rehearsal.error < enough:
             return True
         return self.expectation(QUICK).error < enough
 

@@ -108,7 +108,7 @@ class QuantitySearch(Search[SolutionFit, Verdict]):
         """Run the other circuits if they have not run, and work out all answers."""
         round, prepared, basis = self.round, self.round.prepared, self.outline.basis
         over_spectra = partial(
-            spectral_sum, fit.shaping.best, fit.ensemble.draws, stray=self._stray(fit)
+            spectral_sum, fit.shaping.fitted, fit.ensemble.draws, stray=self._stray(fit)
         )
         square, energy = over_spectra(lambda x: basis.inverse(x) ** 2), over_spectra(basis.inverse)
         length, coefficients = math.sqrt(square.value), self._polynomial(fit)
