@@ -17,7 +17,7 @@ from qcg_hw.mitigation.readings import Reading
 
 # The drawn spectra understate light eigenvalues near zero, and shots stop at the first spread that
 # is small enough. On random systems the true errors were about this much larger.
-_SAMPLE_MARGIN = 1.7
+_SAMPLE_MARGIN = 1.3
 
 
 def spectral_sum(

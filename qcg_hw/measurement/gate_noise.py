@@ -152,6 +152,8 @@ class GateNoise:
         traits = Traits(prior.remainder, offset, all(map(_is_vector, members)))
         series = [self._ledger.series(meaning) for meaning in members]
         if family[0] == "echo" and like.state is not None:
+            # The order of compiling decides the places, and a resumed run must keep to it.
+            self._faults(like)
             series = [self._walk_only(one, like.state) for one in series]
         if isinstance(rate_share, tuple):
             fits = [

@@ -80,7 +80,7 @@ def warning(solution: SolutionFields) -> str | None:
 def result_facts(solution: SolutionFields) -> Facts:
     """List the residual, the target, and the numbers about x."""
     s = solution
-    kind = "measured bound" if s.x is None else "true value"
+    kind = "a bound from the measurements" if s.x is None else "true value"
     formula = "‖A†(b − Ax)‖/‖A†b‖" if s.least_squares else "‖b − Ax‖/‖b‖"
     facts = [("Residual", f"{s.residual:.3g} ({formula}, {kind})"), ("Target", _target(s))]
     if s.qtol:

@@ -150,7 +150,7 @@ class QuantitySearch(Search[SolutionFit, Verdict]):
         shortfall = "budget_exhausted" if self._wanting else "noise_limited"
         return Verdict(
             None,
-            replace(answers, bias=math.sqrt(self._bias_share()) * typical),
+            replace(answers, bias=math.sqrt(self._bias_share()) * found["norm"].std / length),
             residual,
             error,
             typical,

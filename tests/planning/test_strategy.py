@@ -14,10 +14,13 @@ from tests.systems import error, poisson, random_matrix
 B = np.random.default_rng(0).normal(size=4)
 
 
-def test_auto_is_the_papers_method_where_one_round_of_it_is_enough():
-    run = qcg_hw.solve("poisson:4", "point", backend="ideal", seed=0)
-    assert (run.method, run.status) == ("swap", "converged")
-    assert "swap test" in run.shots_by_purpose
+def test_auto_takes_the_method_that_needs_fewer_shots():
+    auto, swap = (
+        qcg_hw.solve("poisson:4", "point", backend="ideal", method=method, seed=0)
+        for method in ("auto", "swap")
+    )
+    assert (auto.method, auto.status, swap.status) == ("moments", "converged", "converged")
+    assert auto.shots < swap.shots / 2
 
 
 @pytest.mark.slow

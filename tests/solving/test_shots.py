@@ -44,8 +44,15 @@ def test_swap_tests_get_more_shots_where_the_maxima_are_larger():
     history = qcg_hw.solve(
         "poisson:8", "point", backend="ideal", method="swap", max_shots=1e8, rtol=0.01, seed=0
     ).history
-    assert history[2].r_max > 1.5 * history[0].r_max
+    # An iteration's two tests measure ⟨p|Ap⟩ and ⟨r|r⟩, which CG needs relative to the last ⟨r|r⟩.
+    before = [1.0, *(one.rr for one in history)]
+    needs = [
+        (one.p_max * one.ap_max + one.r_max**2) / rr
+        for one, rr in zip(history[:3], before, strict=False)
+    ]
+    assert needs[2] > 1.5 * needs[0]
     assert history[2].shots > 1.5 * history[0].shots
+    assert np.argsort(needs).tolist() == np.argsort([one.shots for one in history[:3]]).tolist()
 
 
 @pytest.mark.slow
