@@ -3,6 +3,8 @@
 import numpy as np
 from scipy.stats import ortho_group
 
+from benchmarks.structured import FAMILIES
+
 KINDS = ("definite", "indefinite", "unsymmetric")
 
 # The limits of a survey's random condition numbers.
@@ -13,20 +15,25 @@ def system(name: str, rhs: str, seed: int) -> tuple[np.ndarray, np.ndarray]:
     """Return A and b.
 
     Args:
-        name: `poisson:N`, `poisson2d:N`, `KIND:N:κ` for a random matrix of that kind, or
-            `survey:N` for a random kind, κ and size of 2 to N rows.
+        name: `poisson:N`, `poisson2d:N`, `KIND:N:κ` for a random matrix of that kind,
+            `survey:N:κ` for a random kind, size of 2 to N rows and κ up to that (by default 100),
+            `chain:N` for the rows −1, 3, −1, or a structured family, which brings its own b.
         rhs: `point`, `uniform`, or `random` for a normal vector.
         seed: Draws what is random.
     """
+    if name in FAMILIES:
+        return FAMILIES[name](np.random.default_rng([seed, 3]))
     kind, *numbers = name.split(":")
     size, rng = int(numbers[0]), np.random.default_rng([seed, 1])
     if kind == "survey":
-        kappa = np.exp(rng.uniform(*np.log(_KAPPA_RANGE)))
+        most = float(numbers[1]) if numbers[1:] else _KAPPA_RANGE[1]
+        kappa = np.exp(rng.uniform(np.log(_KAPPA_RANGE[0]), np.log(most)))
         matrix = _random(KINDS[seed % len(KINDS)], int(rng.integers(2, size + 1)), kappa, rng)
     elif kind in KINDS:
         matrix = _random(kind, size, float(numbers[1]), rng)
     else:
         matrix = 2 * np.eye(size) - np.eye(size, k=1) - np.eye(size, k=-1)
+        matrix += (kind == "chain") * np.eye(size)
         if kind == "poisson2d":
             matrix = np.kron(matrix, np.eye(size)) + np.kron(np.eye(size), matrix)
     return matrix, _rhs(rhs, len(matrix), seed)
