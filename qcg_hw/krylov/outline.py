@@ -78,6 +78,8 @@ _FIT_MARGIN = 0.5
 _E_FOLDS = 10
 # No round with shots tells an eigenvalue this low from zero.
 _NO_GAP = 1e-7
+# Beyond this many vectors, the fit of a small system takes seconds a round.
+_MOST_FOR_THE_GAP = 64
 
 
 @dataclass(frozen=True)
@@ -114,6 +116,17 @@ class Outline:
         """
         around_zero = self.basis.interval[0] < 0
         return 3 + math.ceil(e_folds / (self.gap if around_zero else 2 * math.sqrt(self.gap)))
+
+    def telling_vectors(self, per_kappa: float = 1) -> int:
+        """Return how many vectors a system of this size has use for.
+
+        N eigenvalues take N vectors, and twice as many make the coefficients smaller. Where x needs
+        1/σ on both sides of zero, a polynomial of degree below κ hardly touches the lowest σ, so
+        `per_kappa` times κ vectors are of use too.
+        """
+        two_sided = self.indefinite or self.basis.odd
+        kappa = self.basis.inverse(np.array([self.gap]))[0] if two_sided else 0
+        return max(2 * (self.size + 1), int(min(per_kappa * kappa, _MOST_FOR_THE_GAP)))
 
     def ungapped(self) -> "Outline":
         """Return the outline without its gap, unless that may shape x."""

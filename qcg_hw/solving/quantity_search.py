@@ -44,7 +44,9 @@ _MARGIN, _GROWTH_RANGE = 1.5, (2.0, 30.0)
 _WORTH_TOPPING_UP = 0.1
 # Moments beyond those that fix N eigenvalues tell close or light ones apart, as a longer signal
 # does close or faint frequencies.
-_ITERATIONS_PER_ROW, _FEWEST_ITERATIONS = 2, 12
+_FEWEST_ITERATIONS = 12
+# No refinement follows, so where zero is amid the spectrum the polynomial goes to this times κ.
+_PER_KAPPA = 3
 # Stopping early should leave an error that is e to this power below the aim.
 _SPARE_E_FOLDS = 2
 # With this many times scale/target² shots, a swap test tells a residual of half the target from
@@ -186,20 +188,23 @@ class QuantitySearch(Search[SolutionFit, Verdict]):
         such as the energy, to the square of its error. Such sums therefore need half the depth.
         """
         outline, prepared = self.outline, self.round.prepared
-        tightest = min(self.aim.residual, self.aim.error)
-        e_folds = (_SPARE_E_FOLDS - math.log(tightest)) / (2 if prepared.asks_only_sums else 1)
-        # CG's own polynomials only grow once the Krylov space has ended.
-        resolving = max(_ITERATIONS_PER_ROW * outline.size, _FEWEST_ITERATIONS)
-        left = self._left() // (1 + quantity_jobs(prepared))
-        depth = min(
-            resolving if self.method.from_vectors else outline.size,
-            outline.vectors_for(e_folds),
-            self.limit,
-            max(left // (2 * FEWEST_PER_VECTOR), 1),
-        )
+        tightest, left = 2 * self._precision, self._left() // (1 + quantity_jobs(prepared))
+        depth = self._depth(2 if prepared.asks_only_sums else 1, left // 2)
         shots = int(min(_FIRST_GUESS * 2 * depth / tightest**2, left))
         while self.products.advance(tightest * math.sqrt(outline.gap), depth, shots):
             yield
+
+    def _depth(self, power: int, shots: int) -> int:
+        """Return the iterations for an answer whose error is this power of the polynomial's."""
+        outline = self.outline
+        # CG's own polynomials only grow once the Krylov space has ended.
+        most = max(outline.telling_vectors(_PER_KAPPA), _FEWEST_ITERATIONS)
+        return min(
+            most if self.method.from_vectors else outline.size,
+            outline.vectors_for((_SPARE_E_FOLDS - math.log(2 * self._precision)) / power),
+            self.limit,
+            max(shots // FEWEST_PER_VECTOR, 1),
+        )
 
     def _polynomial(self, fit: SolutionFit) -> np.ndarray:
         stored = self._circuits.stored_polynomial()

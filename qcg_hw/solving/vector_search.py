@@ -39,11 +39,6 @@ _WORTH_TOPPING_UP = 1.5
 _RETRY_MARGIN, _MOST_GROWTH = 1.5, 16.0
 # More shots help if they would bring the error below this share of what it is.
 _HELPS = 0.9
-# N eigenvalues take N vectors, but more vectors make the coefficients smaller.
-_VECTORS_PER_ROW = 2
-# Where x needs 1/σ on both sides of zero, a polynomial of degree below κ hardly touches the lowest
-# σ, so up to κ vectors are of use. Beyond this number the fit takes seconds a round.
-_MOST_FOR_THE_GAP = 64
 
 
 @dataclass(frozen=True)
@@ -206,10 +201,7 @@ class VectorSearch(Search[VectorFit, ErrorSources]):
     def _most_vectors(self) -> int:
         """Return how many vectors could be of use, and are not erased by gate noise."""
         outline = self.outline
-        most = _VECTORS_PER_ROW * (outline.size + 1)
-        if outline.indefinite or outline.basis.odd:
-            kappa = outline.basis.inverse(np.array([outline.gap]))[0]
-            most = max(most, int(min(kappa, _MOST_FOR_THE_GAP)))
+        most = outline.telling_vectors()
         affordable = self._left(1) // schedule.FEWEST_PER_VECTOR
         deeper = range(2, min(most, self.limit + 1, outline.useful_vectors, affordable))
 

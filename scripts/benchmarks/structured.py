@@ -36,7 +36,8 @@ def _truss(rng: np.random.Generator) -> System:
     joints, height = 2 * int(rng.integers(2, 5)) + 1, rng.uniform(0.8, 2)
     places = np.array([(k, height * (k % 2)) for k in range(joints)])
     matrix = np.zeros((2 * joints, 2 * joints))
-    for i, j in ((i, j) for i in range(joints) for j in (i + 1, i + 2) if j < joints):
+    bars = [(k, k + apart) for apart in (1, 2) for k in range(joints - apart)]
+    for i, j in bars:
         stretch, along = np.zeros((joints, 2)), places[j] - places[i]
         stretch[i], stretch[j] = -along, along
         rigidity = 2e8 * rng.uniform(0.5, 2) / np.linalg.norm(along) ** 3
