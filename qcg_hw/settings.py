@@ -40,8 +40,8 @@ _MOST_SAMPLED_ITERATIONS = 256
 # SciPy's cg allows this many iterations for each row. Here a small system gets at least the second
 # number, since more iterations than rows make its polynomial cheaper to read.
 _ITERATIONS_PER_ROW, _FEWEST_ALLOWED = 10, 40
-# A round gains a factor of 3 or more, so these reach double precision.
-_MOST_AUTO_ROUNDS = 32
+# These reach double precision where a round gains a factor of 2, and 1% where it gains a tenth.
+_MOST_AUTO_ROUNDS = 64
 _MOST_ROUNDS = 1000
 
 

@@ -110,6 +110,15 @@ class Ensemble:
         weights = np.concatenate([draw.weights for draw in self.draws])
         return Spectrum(nodes, weights / len(self.draws))
 
+    def outside(self, gap: float) -> "Ensemble":
+        """Move the draws' eigenvalues out of the gap, where a polynomial would overshoot x."""
+        return replace(self, draws=[_outside(draw, gap) for draw in self.draws])
+
+
+def _outside(spectrum: Spectrum, gap: float) -> Spectrum:
+    nodes = spectrum.nodes
+    return Spectrum(np.sign(nodes) * np.maximum(np.abs(nodes), gap), spectrum.weights)
+
 
 def best_spectrum(measured: MeasuredInnerProducts, outline: Outline) -> Spectrum:
     """Fit the best spectrum alone."""

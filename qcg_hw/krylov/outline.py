@@ -120,13 +120,12 @@ class Outline:
     def telling_vectors(self, per_kappa: float = 1) -> int:
         """Return how many vectors a system of this size has use for.
 
-        N eigenvalues take N vectors, and twice as many make the coefficients smaller. Where x needs
-        1/σ on both sides of zero, a polynomial of degree below κ hardly touches the lowest σ, so
-        `per_kappa` times κ vectors are of use too.
+        N eigenvalues take N vectors, and twice as many make the coefficients smaller. But a
+        polynomial hardly touches the lowest eigenvalue below the degree √κ, or κ where x needs 1/σ
+        on both sides of zero. So `per_kappa` times that many vectors are of use too.
         """
-        two_sided = self.indefinite or self.basis.odd
-        kappa = self.basis.inverse(np.array([self.gap]))[0] if two_sided else 0
-        return max(2 * (self.size + 1), int(min(per_kappa * kappa, _MOST_FOR_THE_GAP)))
+        degree = 1 / self.gap if self.indefinite else 1 / math.sqrt(self.gap)
+        return max(2 * (self.size + 1), int(min(per_kappa * degree, _MOST_FOR_THE_GAP)))
 
     def ungapped(self) -> "Outline":
         """Return the outline without its gap, unless that may shape x."""

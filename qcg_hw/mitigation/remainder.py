@@ -29,6 +29,8 @@ _UNPAIRED = 0.3
 _OPENING_REACH = 10.0
 # Over the entries of a vector they average out too, and count for no more faults than this.
 _MOST_OPENING_FAULTS = 0.4
+# Nothing is left of a state after so many faults, and more would only overflow.
+_HOPELESS_FAULTS = 8.0
 # Sizes that are tried, relative to the usual one, and how freely the logarithm may stray.
 _SIZES = np.exp(np.linspace(-2.0, 4.0, 25))
 _LOG_SPREAD = 0.7
@@ -96,8 +98,15 @@ def reach(kind: str, faults: float, faults_at: Callable[[int], float | None]) ->
     if kind == "moment" and (one := faults_at(2)) and (two := faults_at(4)):
         weighted = _OPENING_REACH * min(max(2 * one - two, 0), faults)
     elif kind in ("amplitude", "overlap"):
-        weighted = _OPENING_REACH * min(faults_at(0) or 0, faults)
-        weighted = min(weighted, _MOST_OPENING_FAULTS) if kind == "amplitude" else weighted
+        # Through AA† all degrees are odd, and have a change of basis that degree 0 lacks.
+        one, three = faults_at(1), faults_at(3)
+        odd = 1.5 * one - 0.5 * three if one and three else 0
+        opening = min(max(faults_at(0) or 0, odd), faults, _HOPELESS_FAULTS)
+        weighted = _OPENING_REACH * opening
+        if kind == "amplitude":
+            # A fault that hits both branches alike leaves their overlap, spread over all entries.
+            lasting = _OPENING_REACH * (math.expm1(opening) - opening)
+            weighted = math.hypot(min(weighted, _MOST_OPENING_FAULTS), lasting)
     return math.hypot(1, weighted / faults) if faults else 1.0
 
 

@@ -11,6 +11,7 @@ from qcg_hw.circuits.encodings.custom import BlockEncoding
 from qcg_hw.errors import InputError
 from qcg_hw.krylov.spectrum import Spectrum
 from qcg_hw.problems.extent import lanczos_steps
+from qcg_hw.problems.matrix import SMALL
 from qcg_hw.problems.system import System
 from qcg_hw.problems.vectors import norm
 
@@ -28,7 +29,7 @@ def classical_spectrum(system: System, b: np.ndarray) -> Spectrum:
     the result is a Lanczos estimate.
     """
     c, matrix = _unit_rhs(system, b), system.prepared
-    if matrix.is_small:
+    if max(matrix.shape) <= SMALL:
         entries = matrix.entries
         hermitian = entries @ entries.conj().T if system.kind == "normal" else entries
         values, vectors = np.linalg.eigh(hermitian / system.alpha)

@@ -30,6 +30,8 @@ Source: TypeAlias = str | np.ndarray | sparse.csr_array | SparsePauliOp | BlockE
 SMALL = 512
 """Up to this size A is checked through all its eigenvalues."""
 
+# So few columns are cheap to work with at any height.
+_THIN = 16
 _HERMITIAN = 1e-10
 # A large matrix's spectrum is estimated in so many multiplications of numbers, about a second's.
 _LANCZOS_WORK = 2**26
@@ -67,7 +69,7 @@ class Matrix:
     @property
     def is_small(self) -> bool:
         """Whether it is cheap to work with all its entries."""
-        return max(self.shape) <= SMALL
+        return self.shape[1] <= SMALL and (self.size <= SMALL or self.shape[1] <= _THIN)
 
     @cached_property
     def entries(self) -> np.ndarray:

@@ -4,6 +4,7 @@ The preparation turns A x = b into M y = c, by steps such as scaling. A query is
 block encoding's circuit.
 """
 
+import math
 from dataclasses import asdict, dataclass
 from functools import cached_property
 from typing import Any, Literal
@@ -20,7 +21,7 @@ from qcg_hw.krylov.polynomials import Interval
 from qcg_hw.problems import solution_circuit
 from qcg_hw.problems.choice.offers import Option, Stored
 from qcg_hw.problems.matrix import Matrix
-from qcg_hw.problems.preparation.steps import FIXED, Preparation
+from qcg_hw.problems.preparation.steps import FIXED, NORMAL, Preparation
 from qcg_hw.problems.problem import Problem
 from qcg_hw.problems.vectors import norm
 
@@ -133,6 +134,11 @@ class System:
         return self.factorised or self.solved_by_preparation
 
     @property
+    def least_squares(self) -> bool:
+        """Whether c may have a part that no y gives. The normal equations have none."""
+        return self.problem.least_squares and NORMAL not in self.preparation
+
+    @property
     def has_null_space(self) -> bool:
         """Whether many x minimise the residual, so that no residual shows all of x's error."""
         return has_null_space(self.prepared)
@@ -225,7 +231,10 @@ class System:
         """
         gain, rows = norm(self.rhs(b)), self.steps.row_scale
         if self.problem.least_squares:
-            return gain * self._scale / float(np.abs(self.steps.factors).min())
+            gain *= self._scale if self.least_squares else 1
+            return gain / float(np.abs(self.steps.factors).min())
+        if NORMAL in self.preparation:
+            gain /= math.sqrt(self.prepared.extent.smallest)
         return gain if rows is None else gain / float(np.abs(rows).min())
 
     def error_bound(self, residual: np.ndarray) -> float:
@@ -245,7 +254,7 @@ class System:
             gradient, widths = given.apply_adjoint(residual), np.abs(self.steps.factors)
             if least > 0:
                 bounds.append(norm(gradient) / least / least)
-            if floor > 0 and not self.steps.skew:
+            if floor > 0 and self.least_squares and not self.steps.skew:
                 bounds.append(float(widths.max()) * norm(widths * gradient) / floor / floor)
         return min(bounds)
 

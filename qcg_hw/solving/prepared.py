@@ -69,7 +69,7 @@ class PreparedProblem:
             size=min(system.prepared.shape),
             gap=gap,
             indefinite=system.kind == "indefinite",
-            least_squares=self.problem.least_squares,
+            least_squares=system.least_squares,
             gap_shapes_x=self.settings.spectrum == COMPUTED,
         )
 
@@ -132,6 +132,7 @@ class Round:
         before: The x that it corrects.
         error: The bound on ‖before − x*‖, if one is known.
         spectrum: Where its right-hand side is expected to have its weight, if that is known.
+        least_shots: The fewest shots to give it, because rounds with fewer have not helped.
     """
 
     prepared: PreparedProblem
@@ -139,6 +140,7 @@ class Round:
     before: np.ndarray
     error: float = math.inf
     spectrum: Spectrum | None = None
+    least_shots: int = 0
 
     @cached_property
     def rhs(self) -> np.ndarray:
@@ -186,7 +188,7 @@ class Round:
     def normalised(self, residual: np.ndarray) -> float:
         """Return the size of b − Ax where the right-hand side has norm 1."""
         system = self.prepared.system
-        if self.prepared.problem.least_squares:
+        if system.least_squares:
             return self.prepared.problem.misfit(residual) / system.residual_gain(self.rhs)
         return norm(system.rhs(residual)) / norm(system.rhs(self.rhs))
 

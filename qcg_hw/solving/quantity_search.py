@@ -45,7 +45,7 @@ _WORTH_TOPPING_UP = 0.1
 # Moments beyond those that fix N eigenvalues tell close or light ones apart, as a longer signal
 # does close or faint frequencies.
 _FEWEST_ITERATIONS = 12
-# No refinement follows, so where zero is amid the spectrum the polynomial goes to this times κ.
+# No refinement follows, so the polynomial may go this many times as deep as a round's that reads x.
 _PER_KAPPA = 3
 # Stopping early should leave an error that is e to this power below the aim.
 _SPARE_E_FOLDS = 2

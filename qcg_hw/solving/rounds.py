@@ -17,6 +17,7 @@ from numpy.polynomial import Chebyshev
 from qcg_hw.estimators.methods import METHODS
 from qcg_hw.krylov.cg import Iterate
 from qcg_hw.measurement.measurements import BudgetSpentError, Measurements
+from qcg_hw.problems.extent import SINGULAR
 from qcg_hw.results.solution import Iteration
 from qcg_hw.solving.answers import answers_from_x
 from qcg_hw.solving.exact_search import ExactSearch
@@ -30,6 +31,11 @@ from qcg_hw.solving.vector_search import VectorSearch
 # A round helps if it brings the least error so far below this share of itself. One that only
 # smooths the residual, so that the next can see the rest, must do so for error² × residual.
 _LOWER_ERROR, _LOWER_PRODUCT = 0.8, 0.7
+# After a round that has not helped, all later ones get this many times its shots, but no more than
+# this share of the caps, since it may take several to get anywhere.
+_GROWTH, _MOST_SHARE = 3, 1 / 8
+# Refinement is given up after so many rounds without a lower error, if gate noise is the cause.
+_PATIENCE = 5
 # Error bounds scatter, so those within this factor of each other do not tell which x is better.
 _ALIKE = 1.5
 
@@ -139,14 +145,13 @@ def solve_in_rounds(
             fit = search.fit()
             result = RoundResult(round, search.judge(fit, search.read(fit)), search, fit)
             done = bool(result.verdict.fault) or best_of([*results, result]).miss <= 1
-            helps = _helps(result, results)
-            if closed or done or not _top_up(search, result, must=last or not helps):
+            if closed or done or not _top_up(search, result, must=last):
                 listener.round_ends(result)
                 results.append(result)
                 break
-        if not closed and (result is None or done or last or not helps):
+        if not closed and (result is None or done or last or _is_stuck(results)):
             return results
-        round = _next_round(round, result, stored[round.number] if closed else None)
+        round = _next_round(round, results, stored[round.number] if closed else None)
     return [*results, _without_circuits(round)]
 
 
@@ -163,14 +168,18 @@ def best_of(results: Sequence[RoundResult]) -> RoundResult:
 
 def status_of(results: Sequence[RoundResult]) -> str:
     """Return the status of the best round, with the cause that ended the last."""
-    if best_of(results).converged:
-        return "converged"
-    *earlier, last = results
-    prepared, shortfall = last.round.prepared, last.verdict.shortfall
+    return "converged" if best_of(results).converged else shortfall_of(results)
+
+
+def shortfall_of(results: Sequence[RoundResult]) -> str:
+    """Return what has kept the result from being better."""
+    last = results[-1]
+    if last.round.number >= last.round.prepared.refinements or last.verdict.fault:
+        return last.verdict.shortfall
+    if last.search is None or last.search.measurements.exact:
+        return last.verdict.shortfall
     # Gate noise limits a round, but not a refinement that was still gaining when the budget ended.
-    refinable = last.round.number < prepared.refinements and not last.verdict.fault
-    gaining = refinable and _helps(last, earlier)
-    return "budget_exhausted" if gaining and shortfall == "noise_limited" else shortfall
+    return "noise_limited" if _is_stuck(results) else "budget_exhausted"
 
 
 def _search(round: Round, measurements: Measurements, seed: int) -> Search:
@@ -199,26 +208,43 @@ def _top_up(search: Search, result: RoundResult, *, must: bool) -> bool:
     return False
 
 
-def _helps(result: RoundResult, earlier: Sequence[RoundResult]) -> bool:
-    """Tell whether refinement should go on from this result."""
-    now = result.verdict
+def _helps(results: Sequence[RoundResult]) -> bool:
+    """Tell whether the latest round has made progress."""
+    *earlier, now = (result.verdict for result in results)
     if not earlier:
-        return now.typical_error < 1 or now.residual < result.round.prepared.scale
-    before = earlier[-1].verdict
-    if now.error < _LOWER_ERROR * min(one.verdict.error for one in earlier):
+        return now.typical_error < 1 or now.residual < results[0].round.prepared.scale
+    if now.error < _LOWER_ERROR * min(one.error for one in earlier):
         return True
+    before = earlier[-1]
     return now.error**2 * now.residual < _LOWER_PRODUCT * before.error**2 * before.residual
 
 
-def _next_round(round: Round, result: RoundResult | None, stored: np.ndarray | None) -> Round:
+def _is_stuck(results: Sequence[RoundResult]) -> bool:
+    """Tell whether further rounds would not help, whatever their shots."""
+    last, errors = results[-1], [result.verdict.error for result in results]
+    assert last.search is not None
+    if last.search.measurements.exact or min(errors) < SINGULAR / last.search.outline.least_gain:
+        return not _helps(results)
+    earlier, recent = errors[:-_PATIENCE], errors[-_PATIENCE:]
+    stalled = min(recent) > _LOWER_ERROR * min(earlier, default=math.inf)
+    return stalled and last.verdict.shortfall != "budget_exhausted"
+
+
+def _next_round(round: Round, results: Sequence[RoundResult], stored: np.ndarray | None) -> Round:
     """Begin the round that corrects this one's x, or the x that an earlier process found."""
-    prepared, number = round.prepared, round.number + 1
-    if result is None or result.verdict.x is None:
+    prepared, number, least = round.prepared, round.number + 1, round.least_shots
+    if not results or results[-1].round is not round or results[-1].verdict.x is None:
         assert stored is not None
         return Round(prepared, number, stored)
-    verdict, x = result.verdict, result.verdict.x.value
+    verdict, search = results[-1].verdict, results[-1].search
+    assert search is not None and verdict.x is not None
+    if not _helps(results):
+        budget = search.measurements.budget
+        most = _MOST_SHARE * (budget.shots + budget.affordable())
+        least = int(min(max(_GROWTH * search.shots, budget.job_shots), most))
     distance = verdict.error * verdict.answers.norm.value.real if verdict.error < 1 else math.inf
-    return Round(prepared, number, x if stored is None else stored, distance, verdict.spectrum)
+    x = verdict.x.value if stored is None else stored
+    return Round(prepared, number, x, distance, verdict.spectrum, least)
 
 
 def _without_circuits(round: Round) -> RoundResult:

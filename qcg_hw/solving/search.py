@@ -128,6 +128,11 @@ class Search(ABC, Generic[Fit, Read]):
         vectors = map(self.vectors.experiments, range(self.vectors.count))
         return [*self.products.experiments, *(one for parts in vectors for one in parts)]
 
+    @property
+    def shots(self) -> int:
+        """The shots that those experiments have had."""
+        return sum(map(self.measurements.shots, self.experiments()))
+
     def can_begin(self) -> bool:
         """Tell whether the caps leave enough for a round of refinement."""
         return True

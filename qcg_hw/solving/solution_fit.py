@@ -63,7 +63,7 @@ class SolutionFit:
         outline: The outline of the matrix.
         measured: The inner products.
         ensemble: The spectra that explain them, which give the errors.
-        shaping: The spectra that give values. They are the same, unless the gap may not shape x.
+        shaping: The spectra that give values. They keep out of the gap, known or measured.
         steps: The coefficients after each iteration, one column each.
         noise: The squared error of each measured vector.
     """
@@ -133,7 +133,8 @@ def fit_solution(
         rng: Draws the spectra.
     """
     if outline.gap_shapes_x:
-        shaping = ensemble = fit_ensemble(measured, outline, rng)
+        ensemble = fit_ensemble(measured, outline, rng)
+        shaping = ensemble.outside(outline.gap)
     else:
         shaping = fit_ensemble(measured, with_measured_gap(measured, outline), rng)
         ensemble = fit_ensemble(measured, outline, rng)

@@ -52,7 +52,10 @@ class SwapSearch(VectorSearch):
 
     def top_up(self, fit: VectorFit, verdict: Verdict, miss: float, *, must: bool) -> bool:
         """After a miss that no later round can mend, add shots to the tests and the vectors."""
-        if not must or verdict.shortfall != "budget_exhausted":
+        if (
+            not (must or self.shots < self.round.least_shots)
+            or verdict.shortfall != "budget_exhausted"
+        ):
             return False
         products = self.products
         before = products.shots().sum() + self._spent()

@@ -159,7 +159,8 @@ class VectorSearch(Search[VectorFit, ErrorSources]):
 
     def can_begin(self) -> bool:
         """Tell whether the caps leave enough for a round."""
-        return self._left(1) >= schedule.FEWEST_PER_VECTOR * self._most_vectors()
+        fewest = schedule.FEWEST_PER_VECTOR * self._most_vectors()
+        return self._left(1) >= max(fewest, self.round.least_shots // 2)
 
     @property
     def _job_shots(self) -> int:
@@ -169,12 +170,13 @@ class VectorSearch(Search[VectorFit, ErrorSources]):
         """Choose the round's depth and its shots in all, which each depend on the other."""
         outline, costs, allowance = self.outline, self.vectors.costs(most), self._allowance()
         shots, model = max(allowance.shots(1), 1), None
+        least = min(self.round.least_shots, shots)
         for _ in range(2):
             count = max(schedule.best_depth(outline, costs, shots), self.vectors.count)
             if model is None or count != model.count:
                 spectrum = known or schedule.typical_spectrum(outline, count)
                 model = RoundModel(outline, costs.first(count), spectrum)
-                shots = max(schedule.round_shots(model, self.aim, allowance), 1)
+                shots = max(schedule.round_shots(model, self.aim, allowance), least, 1)
         assert model is not None
         return model, int(shots)
 

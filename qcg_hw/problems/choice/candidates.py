@@ -75,8 +75,11 @@ def candidate_systems(
     if not refine and given.nonzeros is not None and not given.is_hermitian:
         lowest = given.extent.floor if given.is_small else 0.0
         mismatch = min(mismatch, _MISMATCH_SHARE * allowed(lowest))
-    rows = read_x and not problem.least_squares and problem.b.circuit is None
-    preparations = proposals(given, Freedom(rows, read_x, mismatch))
+    changes_b = read_x and problem.b.circuit is None
+    rows = changes_b and not problem.least_squares
+    # A named encoding, or one that the user built, is meant for A itself.
+    normal = changes_b and encoding in ("auto", "fitted")
+    preparations = proposals(given, Freedom(rows, read_x, mismatch, normal))
     if encoding == AMPLIFIED:
         return [amplified_system(problem, preparations[0], allowed)]
 

@@ -1,13 +1,21 @@
 """What the user is told about the way in which a system is solved."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from qcg_hw.circuits.encodings.custom import is_plain
 from qcg_hw.problems.choice.offers import Option
 from qcg_hw.problems.extent import SINGULAR
-from qcg_hw.problems.preparation.steps import EQUILIBRATED, FIXED, NEGATED, SYMMETRISED, Preparation
+from qcg_hw.problems.preparation.steps import (
+    EQUILIBRATED,
+    FIXED,
+    NEGATED,
+    NORMAL,
+    SYMMETRISED,
+    Preparation,
+)
 from qcg_hw.problems.problem import Problem
 from qcg_hw.problems.system import Kind, has_null_space, solves_alone
 
@@ -46,6 +54,13 @@ def notices(problem: Problem, steps: Preparation, kind: Kind, option: Option) ->
 
 def _of_steps(steps: Preparation) -> Iterator[str]:
     given, matrix = steps.given, steps.matrix
+    if NORMAL in steps.steps:
+        yield from _of_steps(replace(steps, steps=tuple(s for s in steps.steps if s != NORMAL)))
+        yield (
+            f"The normal equations A†A x = A†b were formed classically. They have {matrix.size} "
+            f"rows and κ = {matrix.extent.kappa:.3g}. The residual is that of A as it was given."
+        )
+        return
     if FIXED in steps.steps:
         count = given.size - matrix.size
         rows = "1 row only fixes a value" if count == 1 else f"{count:,} rows only fix values"

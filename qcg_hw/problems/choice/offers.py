@@ -23,7 +23,7 @@ from qcg_hw.circuits.encodings.poisson import poisson2d_encoding, poisson_encodi
 from qcg_hw.circuits.encodings.short_poisson import short_poisson2d_encoding, short_poisson_encoding
 from qcg_hw.circuits.encodings.toeplitz import MAX_BANDS, toeplitz_encoding
 from qcg_hw.krylov.polynomials import Interval
-from qcg_hw.problems.matrix import Matrix
+from qcg_hw.problems.matrix import SMALL, Matrix
 
 Stored = dict[str, Any] | None
 """What a run keeps of an encoding that would otherwise be fitted or designed again."""
@@ -105,7 +105,7 @@ def pauli_sum(matrix: Matrix, padding: float) -> SparsePauliOp | None:
     """
     if isinstance(matrix.source, SparsePauliOp):
         return matrix.source
-    if not matrix.is_small:
+    if max(matrix.shape) > SMALL:
         return None
     rows, columns = matrix.shape
     full = padding * np.eye(2 ** qubits_for(max(rows, columns)), dtype=complex)

@@ -5,11 +5,12 @@ A way is a `System`: a classical preparation of A, with a block encoding of the 
 
 import cmath
 import math
+from collections.abc import Callable
 
 from qiskit.quantum_info import SparsePauliOp
 
 from qcg_hw.problems.extent import SINGULAR
-from qcg_hw.problems.preparation.steps import EQUILIBRATED, FIXED
+from qcg_hw.problems.preparation.steps import EQUILIBRATED, FIXED, NORMAL
 from qcg_hw.problems.system import System
 
 # Routing on a heavy-hex lattice multiplies the gates of a query by about this.
@@ -42,6 +43,9 @@ def cost(system: System, *, controlled: bool = False, sums_only: bool = False) -
     option = system.option
     # Undoing a scaling can magnify an error by its spread, which takes more accuracy.
     e_folds = _E_FOLDS + math.log(system.steps.spread)
+    if NORMAL in system.preparation:
+        # Likewise the normal equations, by the κ of A.
+        e_folds += math.log(system.prepared.extent.kappa) / 2
     halved = sums_only and system.kind != "normal"
     queries = 1 + e_folds / (2 if halved else 1) * _queries_per_e_fold(system)
     routing = 1 if option.on_a_line else _ROUTING
@@ -68,13 +72,11 @@ def _queries_per_e_fold(system: System) -> float:
 
 
 def shortlist(systems: list[System], *, controlled: bool, sums_only: bool = False) -> list[System]:
-    """Return up to four systems that are worth a trial in simulation, in order of preference.
+    """Return the few systems that are worth a rehearsal, in order of preference.
 
-    First comes the cheapest that takes no classical shortcut, perhaps with a close rival that has
-    another encoding. Then comes the cheapest that takes one: it factorises A, or its preparation
-    alone solves the system. Only a simulation shows how much noise widely spread scaling factors
-    magnify, so the rival of a system with such factors is one without. The options are as for
-    `cost`.
+    First comes the cheapest that takes no classical shortcut, and then its close rivals. Last comes
+    the cheapest that takes one, because it factorises A or its preparation alone solves the system.
+    The options are as for `cost`.
     """
 
     def price(system: System) -> float:
@@ -82,31 +84,42 @@ def shortlist(systems: list[System], *, controlled: bool, sums_only: bool = Fals
         extras += system.option.name == "fitted" and system.qubits > 2
         return cost(system, controlled=controlled, sums_only=sums_only) * _CLEARLY**extras
 
+    def with_rivals(group: list[System], traits: list[Callable[[System], object]]) -> list[System]:
+        """Return the first, and for each trait the next that differs in it and is near in price."""
+        if not group or group[0].solved_by_preparation:
+            return group[:1]
+        first, spread = group[0], group[0].steps.spread
+        # Only a rehearsal shows how much noise widely spread factors magnify.
+        near = [
+            one
+            for one in group
+            if price(one) < _WORTH_REHEARSING * price(first)
+            or one.qubits < first.qubits
+            or (one.steps.spread <= _WIDE_SCALING < spread and price(one) < spread * price(first))
+        ]
+        rivals = {next((s for s in near if trait(s) != trait(first)), first) for trait in traits}
+        return [one for one in group if one is first or one in rivals]
+
     ranked = sorted(systems, key=lambda system: (not _is_as_given(system), price(system)))
-    shortcuts = [s for s in ranked if s.is_shortcut]
-    honest = [s for s in ranked if s not in shortcuts]
+    shortcuts = [s for s in ranked if s.is_shortcut and NORMAL not in s.preparation]
+    honest = [s for s in ranked if not s.is_shortcut]
     if shortcuts:
         honest = [s for s in honest if s.gates_per_query <= _HOPELESS_GATES or _is_as_given(s)]
-    rivals = [
-        system
-        for system in honest[1:]
-        if system.option.name != honest[0].option.name
-        and (
-            price(system) < _WORTH_REHEARSING * price(honest[0]) or system.qubits < honest[0].qubits
-        )
-    ]
+    chosen = with_rivals(honest, [_encoding, _scaling, _is_normal])
+    return chosen + with_rivals(shortcuts, [_scaling]) or ranked[:1]
 
-    def less_scaled(group: list[System]) -> list[System]:
-        spread = group[0].steps.spread if group and not group[0].solved_by_preparation else 1.0
-        return [
-            system
-            for system in group
-            if system.steps.spread <= _WIDE_SCALING < spread
-            and price(system) < spread * price(group[0])
-        ]
 
-    second = less_scaled(honest) or rivals
-    return honest[:1] + second[:1] + shortcuts[:1] + less_scaled(shortcuts)[:1]
+def _encoding(system: System) -> str:
+    return system.option.name
+
+
+def _scaling(system: System) -> int:
+    """Return 0 for a system that is not scaled, 1 for one that is, and 2 if that is widely."""
+    return (system.steps.spread > 1) + (system.steps.spread > _WIDE_SCALING)
+
+
+def _is_normal(system: System) -> bool:
+    return NORMAL in system.preparation
 
 
 def _is_as_given(system: System) -> bool:

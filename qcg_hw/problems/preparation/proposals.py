@@ -10,12 +10,13 @@ import numpy as np
 from scipy import sparse
 
 from qcg_hw.circuits.encodings import fitted
-from qcg_hw.problems.matrix import Matrix, asymmetry
+from qcg_hw.problems.matrix import SMALL, Matrix, asymmetry
 from qcg_hw.problems.preparation import scaling
 from qcg_hw.problems.preparation.steps import (
     EQUILIBRATED,
     FIXED,
     NEGATED,
+    NORMAL,
     SYMMETRISED,
     Preparation,
     fixing_rows,
@@ -29,6 +30,8 @@ _LOST_DIGITS = 1e-3
 # Factors closer together than this change κ too little to pay for a step.
 _LEAST_SPREAD = 1.5
 _ROUNDING = 1e-13
+# The normal equations square the norm and κ, which must stay well within double precision.
+_LARGEST_SQUARED, _MOST_SQUARED_KAPPA = 1e140, 1e6
 
 
 @dataclass(frozen=True)
@@ -39,11 +42,13 @@ class Freedom:
         rows: Whether rows may be scaled or taken out, which changes b.
         columns: Whether columns may be scaled, which is undone on the amplitudes of x.
         mismatch: The relative error in x that symmetrising may leave before any refinement.
+        normal: Whether the normal equations may be formed, which changes b.
     """
 
     rows: bool
     columns: bool
     mismatch: float
+    normal: bool = False
 
 
 def proposals(given: Matrix, freedom: Freedom) -> list[Preparation]:
@@ -55,7 +60,27 @@ def proposals(given: Matrix, freedom: Freedom) -> list[Preparation]:
     for start in starts:
         start = _symmetrised(start, freedom)
         found += [start, *_equilibrated(start, freedom)]
-    return [_positive(preparation) for preparation in found]
+    normal = [one for start in found for one in _normal(start)] if freedom.normal else []
+    # No encoding holds a very tall matrix as it stands.
+    return normal if normal and given.size > SMALL else [*map(_positive, found), *normal]
+
+
+def _normal(start: Preparation) -> Iterator[Preparation]:
+    """Form the normal equations where a fitted circuit holds them, with a unit diagonal or not.
+
+    One query of M†M does the work of two of M, and a tall M becomes small.
+    """
+    matrix = start.matrix
+    (rows, columns), entries = matrix.shape, matrix.nonzeros
+    if entries is None or columns > min(rows, fitted.MAX_SIZE) or SYMMETRISED in start.steps:
+        return
+    extent = matrix.extent
+    if extent.rank_deficient or (matrix.is_hermitian and not extent.is_indefinite):
+        return
+    scale = scaling.unit_columns(entries)
+    found = [start] * (1 / _LARGEST_SQUARED < extent.largest < _LARGEST_SQUARED)
+    found += [start.then(EQUILIBRATED, None, scale)] * (scaling.spread(scale) > 1 + _ROUNDING)
+    yield from (one.then(NORMAL) for one in found if one.matrix.extent.kappa < _MOST_SQUARED_KAPPA)
 
 
 def _has_fixed_values(matrix: Matrix) -> bool:
@@ -94,6 +119,8 @@ def _equilibrated(start: Preparation, freedom: Freedom) -> Iterator[Preparation]
             )
             if scaling.spread(scale) >= least:
                 yield start.then(EQUILIBRATED, scale, scale)
+            border = scaling.bordered(entries)
+            yield from _if_uneven(start, border, border)
         return
     if freedom.rows and (rows := scaling.symmetrising_rows(entries)) is not None:
         restored = _symmetrised(start.then(EQUILIBRATED, rows), freedom)

@@ -25,6 +25,20 @@ def symmetric(entries: sparse.csr_array) -> np.ndarray:
     return scale
 
 
+def bordered(entries: sparse.csr_array) -> np.ndarray | None:
+    """Return d for a saddle point: a unit diagonal in its main block, and unit rows in its border.
+
+    The border is the rows whose diagonal is zero or has the rarer sign. Without one there is no d.
+    """
+    diagonal = entries.diagonal().real
+    main = diagonal * (np.sign(np.sign(diagonal).sum()) or 1) > 0
+    if main.all() or not main.any():
+        return None
+    scale = main * _inverse(np.abs(diagonal)) ** 0.5
+    lengths = np.sqrt(abs(scaled(entries, None, scale)).power(2).sum(axis=1) + np.abs(diagonal))
+    return np.where(main, scale, _inverse(lengths))
+
+
 def unit_rows(entries: sparse.csr_array) -> np.ndarray:
     """Return the factors that give each row the length 1."""
     first = _inverse(abs(entries).max(axis=1).toarray())

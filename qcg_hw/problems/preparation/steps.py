@@ -2,7 +2,8 @@
 
 A row of A with a single entry fixes one entry of x; the vector `fixed` holds these values. With
 such rows and their columns taken out, M = ±R·A·C for diagonal R and C, symmetrised if it is
-Hermitian but for lost digits. Then c = R·(b − A·fixed) and x = fixed ± C·y.
+Hermitian but for lost digits. Then c = R·(b − A·fixed) and x = fixed ± C·y. The normal equations
+multiply both M and c by (R·A·C)†, which makes M square and definite.
 """
 
 import math
@@ -18,9 +19,10 @@ from qcg_hw.problems.matrix import Matrix
 from qcg_hw.problems.preparation.scaling import scaled, spread
 from qcg_hw.problems.vectors import norm
 
-FIXED, EQUILIBRATED, SYMMETRISED, NEGATED = STEPS = (
+FIXED, EQUILIBRATED, NORMAL, SYMMETRISED, NEGATED = STEPS = (
     "fixed values",
     "equilibrated",
+    "normal equations",
     "symmetrised",
     "negated",
 )
@@ -97,7 +99,8 @@ class Preparation:
         """Return the prepared right-hand side c, which is linear in b."""
         if FIXED in self.steps:
             b = np.delete(b - self.given.apply(self.fixed(b)), self._fixing[0])
-        return b if self.row_scale is None else self.row_scale * b
+        b = b if self.row_scale is None else self.row_scale * b
+        return self._scaled.conj().T @ b if NORMAL in self.steps else b
 
     @cached_property
     def skew(self) -> float:
@@ -110,7 +113,7 @@ class Preparation:
     @cached_property
     def solves(self) -> bool:
         """Whether the steps leave nothing to invert: one entry in each row, all of one size."""
-        if not {FIXED, EQUILIBRATED} & set(self.steps):
+        if not {FIXED, EQUILIBRATED, NORMAL} & set(self.steps):
             return False
         entries = self.matrix.nonzeros
         if entries is None or not entries.nnz or np.diff(entries.indptr).max() > 1:
@@ -131,13 +134,18 @@ class Preparation:
 
     @cached_property
     def _floor_with_rows_scaled(self) -> float:
-        """σ_min of R·A, which is never below σ_min(M)/max(C); 0 if rounding hides it."""
+        """σ_min of M·C⁻¹, which is never below σ_min(M)/max(C); 0 if rounding hides it."""
         entries = self._unsymmetrised.toarray() / np.abs(self.factors)
         extent = Extent.of(np.linalg.svd(entries, compute_uv=False))
         return 0.0 if extent.rank_deficient else extent.floor
 
     @cached_property
     def _unsymmetrised(self) -> sparse.csr_array:
+        entries = self._scaled
+        return sparse.csr_array(entries.conj().T @ entries) if NORMAL in self.steps else entries
+
+    @cached_property
+    def _scaled(self) -> sparse.csr_array:
         entries = self.given.nonzeros
         assert entries is not None, "only a matrix with entries is prepared by these steps"
         if FIXED in self.steps:
