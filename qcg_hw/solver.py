@@ -13,21 +13,21 @@ from typing import Any
 import numpy as np
 from qiskit.providers import BackendV2
 
+from qcg_hw.backends.device import Device
 from qcg_hw.connection import Connection, connect, is_device
 from qcg_hw.errors import PlanRefusedError
 from qcg_hw.planning import advice
-from qcg_hw.planning.obstacles import qubits_needed
+from qcg_hw.planning.duration import simulation_seconds
 from qcg_hw.planning.plan import make_plan
 from qcg_hw.planning.strategy import Strategy, choose, ways_to_solve
 from qcg_hw.problems.problem import Problem
-from qcg_hw.progress import Reporter
+from qcg_hw.progress import Reporter, clock
 from qcg_hw.results.solution import Iteration, Plan, Solution
 from qcg_hw.runs.carrying_out import carry_out, compiler_for
 from qcg_hw.runs.inputs import RunInputs
 from qcg_hw.runs.observer import Callbacks
 from qcg_hw.runs.resuming import final_result, go_on
 from qcg_hw.settings import Settings
-from qcg_hw.simulation import aer
 from qcg_hw.storage import calibrations
 from qcg_hw.storage.journal import naming_resume
 from qcg_hw.storage.run_directory import RunDirectory
@@ -35,6 +35,8 @@ from qcg_hw.storage.run_directory import RunDirectory
 _RUNS_FOLDER = Path("qcg-runs")
 # A fallback runs on Aer unless that would take longer than this.
 _MOST_AER_SECONDS = 120
+# Nobody needs to be warned of a shorter simulation, in seconds.
+_A_WAIT = 5
 
 
 def solve(
@@ -154,6 +156,12 @@ def solve(
         if is_device(backend) and device.simulated and not simulator and _suits_aer(strategy):
             settings = replace(settings, access=replace(settings.access, simulator="aer"))
             connection = connect(device.name, settings.access, settings.seed, reporter)
+        if progress:
+            # A compiler's places depend on what it has compiled, and progress must not change x.
+            apart = replace(strategy, compiler=compiler_for(device, settings))
+            _tell_duration(
+                strategy if strategy.is_rehearsed else apart, connection.device, reporter
+            )
 
         # A simulation stores nothing unasked, so that equal seeds keep giving equal results.
         keeps = (calibration_dir or not device.simulated) and not folder.is_file()
@@ -253,8 +261,17 @@ def _strategy(
 def _suits_aer(strategy: Strategy) -> bool:
     if strategy.ruled_out:
         return False
-    run, qubits = strategy.rehearsal.forecast, qubits_needed(strategy.prepared)
-    return aer.expected_seconds(run.copies, qubits, run.all_gates, run.samples) < _MOST_AER_SECONDS
+    return simulation_seconds(strategy.rehearsal, "aer") < _MOST_AER_SECONDS
+
+
+def _tell_duration(strategy: Strategy, device: Device, reporter: Reporter) -> None:
+    """Say how long a simulation will take, if that is a wait."""
+    if not (device.simulated and strategy.prepared.first_round.needs_circuits):
+        return
+    if not strategy.ruled_out:
+        seconds = simulation_seconds(strategy.rehearsal, device.simulator)
+        if seconds >= _A_WAIT:
+            reporter(f"Simulating this run will take about {clock(seconds)} (minutes:seconds).")
 
 
 def _plan_notices(connection: Connection, settings: Settings) -> tuple[str, ...]:

@@ -137,7 +137,8 @@ def _deliver(solution: Solution, outputs: Outputs, as_json: bool) -> None:
     # The result is printed first, so that a file that cannot be written loses nothing.
     if as_json:
         print_json(solution.to_dict())
-        if warning := summary.warning(solution):
+        missed = summary.headline(solution) if solution.shortfall else None
+        if warning := missed or summary.warning(solution):
             say(warning, "yellow")
         say(summary.origin(solution))
     else:

@@ -10,6 +10,7 @@ from qcg_hw.compilation.compiler import Compiler
 from qcg_hw.errors import InputError
 from qcg_hw.estimators.methods import METHODS
 from qcg_hw.planning import advice, obstacles
+from qcg_hw.planning.duration import simulation_seconds
 from qcg_hw.planning.rehearsal import QUICK, THOROUGH, Expectation, Rehearsal, rehearse
 from qcg_hw.planning.strategy import Strategy, choose, ways_to_solve
 from qcg_hw.results.solution import Plan
@@ -125,6 +126,7 @@ def _with_rehearsals(plan: Plan, expectation: Expectation) -> Plan:
         sub_job_seconds=float(room),
         upload_bytes=round(sum(weight.bytes for weight in weights)),
         upload_seconds=float(sum(weight.cpu_seconds for weight in weights)),
+        simulation_seconds=simulation_seconds(rehearsal),
         max_two_qubit_gates=forecast.max_two_qubit_gates,
         signal=math.exp(-max(map(forecast.decay, first.search.experiments()))),
         expected_error=min(expectation.error, 1.0),

@@ -71,6 +71,11 @@ class Strategy:
         """The first rehearsal, which decides between strategies."""
         return rehearse(self.prepared, self.compiler, 0)
 
+    @property
+    def is_rehearsed(self) -> bool:
+        """Whether that rehearsal has been made."""
+        return "rehearsal" in vars(self)
+
     def expectation(self, most: int) -> Expectation:
         """Say what to expect of the run, from at most so many rehearsals."""
 
@@ -170,7 +175,7 @@ def ways_to_solve(problem: Problem, settings: Settings) -> list[PreparedProblem]
 def choose(ways: Sequence[PreparedProblem], compiler: Compiler) -> Strategy:
     """Take the first way that meets the aim, or else the one with the least error.
 
-    If that way is dear, a later one that takes no classical shortcut may win by its bill.
+    If that way is dear, the next one that takes no classical shortcut may win by its bill.
     """
     strategies = [Strategy(_on(way, compiler), compiler) for way in ways]
     if len(strategies) == 1:
@@ -180,9 +185,10 @@ def choose(ways: Sequence[PreparedProblem], compiler: Compiler) -> Strategy:
         return _best(strategies)
     if first.bill <= _SMALL_BILL:
         return first
-    rivals = [one for one in strategies if not one.prepared.system.is_shortcut and one.meets_aim]
-    return min(
-        [first, *rivals], key=lambda one: one.bill * (1 if one is first else _CLEARLY_BETTER)
+    later = strategies[strategies.index(first) + 1 :]
+    rival = next((one for one in later if not one.prepared.system.is_shortcut), None)
+    return (
+        rival if rival and rival.meets_aim and _CLEARLY_BETTER * rival.bill < first.bill else first
     )
 
 

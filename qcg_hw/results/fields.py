@@ -125,6 +125,9 @@ class SolutionFields:
         bias: The part of the error that gate noise may have left, relative to ‖x‖.
         status: `converged` only if x meets the target; otherwise `budget_exhausted`,
             `noise_limited` or `max_iterations`.
+        aim: The `error` that the run aimed at: `xtol`, or with no target the default. None if the
+            target is of another kind.
+        shortfall: If the run missed its target or its aim, the cause, in the words of `status`.
         residual: The true ‖b − Ax‖/‖b‖, or for least squares ‖A†(b − Ax)‖/‖A†b‖. If x was not
             read, a measured upper bound on it.
         target: The largest `residual` that counts as converged: `rtol`, or what guarantees `eps`.
@@ -213,6 +216,8 @@ class SolutionFields:
     qtol: float | None = None
     spectrum: str = "computed"
     circuit_error: float = math.inf
+    aim: float | None = None
+    shortfall: str | None = None
 
     @property
     def converged(self) -> bool:
@@ -239,6 +244,7 @@ class PlanFields:
         sub_job_seconds: The part of that which is room for IBM's charge when it splits a job.
         upload_bytes: The size of all its jobs, as they would be sent to a device.
         upload_seconds: The CPU time that this computer would take to prepare them.
+        simulation_seconds: The CPU time that simulating the run would take; 0 on a device.
         qubits: The qubits of its widest circuit.
         max_two_qubit_gates: The two-qubit gates of its longest circuit, folding included.
         two_qubit_gates_per_query: Those of one query alone, routed on the backend.
@@ -291,4 +297,5 @@ class PlanFields:
     sub_job_seconds: float = 0.0
     upload_bytes: int = 0
     upload_seconds: float = 0.0
+    simulation_seconds: float = 0.0
     qtol: float | None = None

@@ -56,20 +56,39 @@ def status(solution: SolutionFields) -> str:
 
 
 def headline(solution: SolutionFields) -> str:
-    """Give the bound on the error of x, or the quantities that the target was for."""
-    if solution.qtol:
-        named = _quantities(solution)
-        asked = named[2:] or named
-        return ", ".join(f"{name} = {value}" for name, value in asked) + " (one standard error)."
-    if solution.error == math.inf:
-        return "The error of x is not known."
-    return f"Error of x: at most {percent(solution.error)} (‖x − x*‖/‖x*‖, with 95% confidence)."
+    """Give the bound on the error of x or the asked quantities, and any miss with its cure."""
+    s = solution
+    if s.qtol:
+        named = _quantities(s)
+        found = ", ".join(f"{n} = {value}" for n, value in named[2:] or named)
+        found += " (one standard error)."
+    elif s.error == math.inf:
+        found = "The error of x is not known."
+    else:
+        found = f"Error of x: at most {percent(s.error)} (‖x − x*‖/‖x*‖, with 95% confidence)."
+    if not s.shortfall:
+        return found
+    missed = f"the aim of {percent(s.aim)}" if s.aim and s.error > s.aim else "the target"
+    return f"{found} The run missed {missed}. {_cure(s)}"
+
+
+def _cure(s: SolutionFields) -> str:
+    if s.shortfall == "max_iterations":
+        return "A higher --max-iterations or --refine would help."
+    if s.shortfall == "budget_exhausted":
+        return "More shots would help: raise --max-shots, and any --max-qpu-seconds."
+    if not s.qpu_seconds:
+        return "Rounding is in the way; a better conditioned system would help."
+    refine = "--refine auto, " * (s.x is not None and not s.rounds)
+    return f"Gate noise is in the way; {refine}a quieter backend or a smaller system would help."
 
 
 def warning(solution: SolutionFields) -> str | None:
     """Warn of an x that has converged by its residual, and may still be far off."""
     worrying = _WORRYING_ERROR < solution.error < math.inf
-    if not (solution.converged and worrying and not (solution.xtol or solution.qtol)):
+    if not (
+        solution.converged and worrying and not (solution.aim or solution.xtol or solution.qtol)
+    ):
         return None
     return (
         f"The residual meets its target, but x may be off by up to {percent(solution.error)}. "
@@ -231,6 +250,7 @@ def plan_facts(plan: PlanFields) -> Rows:
         "Of those, room for sub-jobs": lambda p: f"{p.sub_job_seconds:,.0f}",
         "Upload to a device": lambda p: f"{p.upload_bytes / 1e6:,.1f} MB",
         "CPU seconds to prepare it": lambda p: f"{p.upload_seconds:,.0f}",
+        "CPU seconds to simulate": lambda p: f"{p.simulation_seconds:,.0f}",
         "Copies in a shot": lambda p: str(p.copies),
         "Samples": lambda p: f"{p.samples:,}",
         "Qubits of a copy": lambda p: str(p.qubits),
@@ -240,6 +260,8 @@ def plan_facts(plan: PlanFields) -> Rows:
     }
     if plan.simulated is not False:
         del rows["Of those, room for sub-jobs"]
+    if not plan.simulation_seconds:
+        del rows["CPU seconds to simulate"]
     if not plan.upload_bytes:
         del rows["Upload to a device"], rows["CPU seconds to prepare it"]
     return ["", *(p.method for p in plans)], [[n, *map(cell, plans)] for n, cell in rows.items()]

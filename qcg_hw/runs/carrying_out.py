@@ -22,7 +22,7 @@ from qcg_hw.runs.inputs import RunInputs
 from qcg_hw.runs.observer import Callbacks, Observer
 from qcg_hw.settings import Settings
 from qcg_hw.solving.prepared import PreparedProblem
-from qcg_hw.solving.rounds import RoundResult, best_of, solve_in_rounds, status_of
+from qcg_hw.solving.rounds import RoundResult, best_of, shortfall_of, solve_in_rounds, status_of
 from qcg_hw.solving.schedule import paper_shots
 from qcg_hw.storage import calibrations
 from qcg_hw.storage.journal import open_journal
@@ -109,7 +109,7 @@ def carry_out(
 
 def _way_on(solution: Solution, directory: RunDirectory, quota_cap: float | None) -> list[str]:
     """Say how a run that ran out of budget goes on without buying its counts again."""
-    if solution.status != "budget_exhausted":
+    if solution.shortfall != "budget_exhausted":
         return []
     cure = "a higher --max-shots or --max-qpu-seconds"
     if quota_cap is not None:
@@ -129,17 +129,24 @@ def solution_of(
     prepared, verdict = best.round.prepared, best.verdict
     problem, settings, system = prepared.problem, prepared.settings, prepared.system
     success, circuit_error = _circuit_figures(first, verdict.answers.norm.value.real)
+    aim, answers = settings.error_aim(exact=device.exact), verdict.answers
+    shortfall = None if best.converged and best.miss <= 1 else shortfall_of(results)
+    if shortfall == "noise_limited" and measurements.noisy and verdict.x is not None:
+        # Gate noise also limits the depth, and so accounts for the polynomial's error.
+        answers = replace(answers, bias=max(answers.bias, verdict.typical_error))
     return Solution(
         x=verdict.x.value if verdict.x else None,
         error=float(verdict.error),
         x_std=verdict.x.std if verdict.x else None,
         status=status_of(results),
+        aim=aim if aim < math.inf else None,
+        shortfall=shortfall,
         residual=float(verdict.residual / prepared.scale),
         target=None if settings.xtol else settings.rtol or prepared.tolerance / prepared.scale,
         eps=settings.eps,
         xtol=settings.xtol,
         qtol=settings.quantity_target,
-        **vars(verdict.answers),
+        **vars(answers),
         observables=problem.observable_names,
         iterations=len(history),
         history=tuple(history),

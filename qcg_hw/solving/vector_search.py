@@ -20,6 +20,7 @@ from qcg_hw.krylov.spectrum import Spectrum
 from qcg_hw.problems.vectors import norm
 from qcg_hw.solving import schedule
 from qcg_hw.solving.answers import answers_from_x
+from qcg_hw.solving.checks import shots_help
 from qcg_hw.solving.schedule import Allowance, RoundModel, fill_up, vector_shares
 from qcg_hw.solving.search import Search, Verdict
 from qcg_hw.solving.solution_fit import SolutionFit, fit_solution
@@ -220,6 +221,10 @@ class VectorSearch(Search[VectorFit, ErrorSources]):
             return "budget_exhausted"
         model = RoundModel(self.outline, self.vectors.costs(len(fit.noise)), fit.ensemble.mean)
         now, at_best = model.errors(model.after(np.array([self._spent(), math.inf])))
-        return (
-            "budget_exhausted" if at_best < _HELPS * now and unexplained < 0.5 else "noise_limited"
+        # More shots also sharpen the spectrum, unless gate noise has set the depth or their error.
+        deeper = self.vectors.experiments(self.vectors.count)[0]
+        sharpens = self.measurements.decay(deeper) <= MOST_DECAY and shots_help(
+            self.experiments(), self.measurements
         )
+        helps = (at_best < _HELPS * now or sharpens) and unexplained < 0.5
+        return "budget_exhausted" if helps else "noise_limited"

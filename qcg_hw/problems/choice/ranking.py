@@ -26,6 +26,8 @@ _E_FOLDS = 3
 _CLEARLY = 1.4
 # The planner rehearses each candidate in turn, so a second one needs a chance of being better.
 _WORTH_REHEARSING = 2
+# A rehearsal of 16 rows takes about three seconds, and a plan should take no more than ten.
+_MOST_REHEARSED = 3
 # No device runs a single query of so many gates, and simulating a solve would take minutes.
 _HOPELESS_GATES = 5000
 # Undoing a wider scaling than this may magnify the noise of a round more than refinement gains.
@@ -80,7 +82,8 @@ def shortlist(systems: list[System], *, controlled: bool, sums_only: bool = Fals
     """
 
     def price(system: System) -> float:
-        extras = len({FIXED, EQUILIBRATED} & set(system.preparation))
+        steps = set(system.preparation)
+        extras = (FIXED in steps) + (EQUILIBRATED in steps and NORMAL not in steps)
         extras += system.option.name == "fitted" and system.qubits > 2
         return cost(system, controlled=controlled, sums_only=sums_only) * _CLEARLY**extras
 
@@ -105,7 +108,7 @@ def shortlist(systems: list[System], *, controlled: bool, sums_only: bool = Fals
     honest = [s for s in ranked if not s.is_shortcut]
     if shortcuts:
         honest = [s for s in honest if s.gates_per_query <= _HOPELESS_GATES or _is_as_given(s)]
-    chosen = with_rivals(honest, [_encoding, _scaling, _is_normal])
+    chosen = with_rivals(honest, [_encoding, _scaling, _is_normal])[:_MOST_REHEARSED]
     return chosen + with_rivals(shortcuts, [_scaling]) or ranked[:1]
 
 
