@@ -4,7 +4,7 @@ Each argument is a variant, in which some constants have other values. Every sol
 and run under each variant with the same seeds. A rule whose removal leaves the error, the cost and
 the coverage of `error` alike should go.
 
-    python scripts/panel.py solving.schedule._EVEN_SHARE=0.1 "krylov.gram._PASSES=1 ..."
+    python scripts/panel.py solving.schedule._EVEN_SHARE=0.1 "solving.rounds._GROWTH=2 ..."
 """
 
 import argparse

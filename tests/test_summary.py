@@ -102,7 +102,7 @@ def test_printing_is_short_however_long_x_is(solution):
     ],
 )
 def test_a_converged_x_that_may_be_far_off_says_so_at_the_top(solution, changes, warned):
-    lines = str(replace(solution, **{"status": "converged"} | changes)).splitlines()
+    lines = str(replace(solution, **{"status": "converged", "aim": None} | changes)).splitlines()
     assert ("may be off by up to" in lines[1]) == warned
 
 
@@ -116,5 +116,5 @@ def test_rounds_add_up_their_iterations(solution):
 def test_without_x_the_residual_is_called_a_bound(solution):
     unread = replace(solution, x=None, x_std=None)
     for text in (str(unread), unread._repr_html_()):
-        assert "measured bound" in text
+        assert "a bound from the measurements" in text
         assert "± std" not in text

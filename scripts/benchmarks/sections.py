@@ -3,9 +3,9 @@
 from typing import Any
 
 from benchmarks.solves import MONTH, UNREACHABLE, Case
+from benchmarks.structured import FAMILIES
 
-SIDES = ("point", "uniform", "random")
-PLAIN, ROUGH = "fake_boston", "rough_boston"
+PLAIN, ROUGH, FREE = "fake_boston", "rough_boston", "rough_kingston"
 
 ONE_ROUND = {"method": "moments", "rtol": UNREACHABLE, "force": True, "factorise": False}
 ONE_COPY = ONE_ROUND | {"copies": 1, "max_shots": MONTH}
@@ -28,59 +28,57 @@ def _seeds(size: int) -> int:
     return 5 if size < 16 else 3 if size == 16 else 1
 
 
-def _with_rough_twin(matrix: str, rhs: str, options: dict[str, Any], seeds: int) -> list[Case]:
-    return [Case(matrix, rhs, PLAIN, options, seeds), Case(matrix, rhs, ROUGH, options, 1)]
-
+_SWAP = ONE_ROUND | {"method": "swap"}
+_BOUNDS = {"spectrum": "bounds"}
+_SUMS = _NO_X | {"factorise": False}
 
 SECTIONS: dict[str, list[Case]] = {
-    "seconds": [
-        *_with_rough_twin("poisson:4", "uniform", {}, 5),
-        *_with_rough_twin("poisson:4", "random", {}, 5),
-        *_with_rough_twin("poisson:8", "random", {}, 5),
-        *_with_rough_twin("poisson:8", "random", _within(60, ONE_ROUND), 5),
-        *_with_rough_twin("poisson:8", "random", {"rtol": 1e-6}, 5),
-        *_with_rough_twin("poisson:16", "random", _within(600, ONE_ROUND), 3),
-        *_with_rough_twin("poisson:16", "random", _within(600, {"xtol": 1e-4}), 3),
-        *_with_rough_twin("poisson2d:4", "random", _within(600, {"xtol": 1e-3}), 3),
-    ],
-    "large": [Case("poisson:32", rhs, PLAIN, _within(600, ONE_ROUND), 1) for rhs in SIDES[:2]],
-    "curves": [
-        Case(matrix, rhs, backend, _within(seconds, ONE_ROUND), 3 if backend == PLAIN else 1)
-        for matrix, rhs in [
-            *((f"poisson:{size}", rhs) for size in (4, 8, 16) for rhs in ("point", "random")),
-            ("definite:8:10", "random"),
+    "headline": [
+        Case(matrix, rhs, backend, _within(60, options))
+        for matrix, rhs, options in [
+            ("poisson:4", "point", _SWAP),
+            ("poisson:4", "random", _SWAP),
+            ("poisson:8", "point", _SWAP),
+            ("poisson:8", "random", ONE_ROUND),
+            ("poisson:16", "point", ONE_ROUND),
+            ("poisson:16", "random", ONE_ROUND),
+            ("definite:8:10", "random", ONE_ROUND | _BOUNDS),
+            ("poisson:8", "random", _SUMS | {"qtol": 0.01}),
         ]
-        for backend in (PLAIN, ROUGH)
-        for seconds in (10, 60)
+        for backend in (PLAIN, FREE)
+    ],
+    "refined": [
+        Case("poisson:4", "uniform"),
+        Case("poisson:8"),
+        Case("poisson:8", options={"rtol": 1e-6}),
+        Case("poisson:16", options=_within(600, {"xtol": 1e-4})),
+        Case("definite:8:10", options=_within(30, {"xtol": 1e-3} | _BOUNDS)),
+        Case("unsymmetric:8:30", options={"xtol": 0.005, "factorise": False}),
+    ],
+    "swap": [
+        Case("poisson:4", "uniform", PLAIN, _within(60, _SWAP)),
+        *(Case("poisson:8", rhs, PLAIN, _within(600, _SWAP)) for rhs in ("point", "uniform")),
+    ],
+    "energy": [
+        Case(matrix, "point", PLAIN, _within(seconds, _NO_X | {"qtol": qtol}))
+        for matrix, qtol, seconds in [
+            ("poisson:16", 0.01, 60),
+            ("poisson:32", 0.03, 600),
+            ("chain:64", 0.02, 600),
+        ]
     ],
     "survey": [
-        Case("survey:16", backend="ideal", seeds=300, repeats=_REPEATS, first_seed=_UNTUNED),
-        Case("survey:4", seeds=40, repeats=_REPEATS, first_seed=_UNTUNED),
-        Case("survey:8", backend="ideal", options=_NO_X, seeds=30, first_seed=_UNTUNED),
-        Case("survey:4", options=_NO_X, seeds=12, first_seed=_UNTUNED),
+        Case("survey:16", backend="ideal", seeds=60, first_seed=_UNTUNED),
+        Case("survey:4", seeds=18, first_seed=_UNTUNED),
+        Case("survey:6", backend="ideal", options=_BOUNDS, seeds=40, first_seed=_UNTUNED),
+        Case("survey:8:30", options=_within(600, _NO_X), seeds=40, first_seed=_UNTUNED),
     ],
-    "matrices": [
-        Case(f"{kind}:{size}:30", options=options | {"copies": 1, "max_shots": 2 * 10**7})
-        for kind in ("indefinite", "unsymmetric")
-        for size in (4, 8)
-        for options in [{"factorise": False, "xtol": 0.005}]
+    "structured": [
+        Case(family, options={"least_squares": True} if family == "regression" else {}, seeds=6)
+        for family in FAMILIES
     ],
-    "refinement": [
-        Case("poisson:8", options={"xtol": 1e-4, "max_shots": MONTH}),
-        Case("poisson:8", backend=ROUGH, options=ONE_COPY | {"refine": "auto", "rtol": 1e-4}),
-    ],
-    "one_copy": [
-        *(
-            Case(f"poisson:{size}", rhs, backend, ONE_COPY)
-            for backend in (PLAIN, ROUGH, "rough_kingston")
-            for size in (4, 8, 16)
-            for rhs in SIDES
-        ),
-        *(
-            Case("poisson:4", rhs, backend, ONE_COPY | {"method": "swap"})
-            for backend in (PLAIN, ROUGH)
-            for rhs in ("point", "random")
-        ),
+    "forecast": [
+        Case("survey:16", backend="ideal", seeds=30, repeats=_REPEATS, first_seed=_UNTUNED)
     ],
     "mitigation": [
         Case("poisson:8", "random", ROUGH, ONE_COPY | extra)
@@ -123,10 +121,6 @@ SECTIONS: dict[str, list[Case]] = {
     "simulators": [
         Case("poisson:4", "point", options={"method": "swap", "simulator": simulator})
         for simulator in ("fused", "aer")
-    ],
-    "scaling": [
-        Case(f"poisson:{size}", "point", "ideal", ONE_ROUND | {"max_shots": 10**7}, 1)
-        for size in (16, 32, 64)
     ],
 }
 """The cases of each section."""

@@ -59,38 +59,39 @@ class Case:
 
 
 def run(job: tuple[Case, int]) -> Row:
-    """Solve a case with one seed. A refused run gives a row that says only that."""
+    """Solve a case with one seed. A refused run gives a row that says only that.
+
+    Without x, the row's error and bound are those of the energy b†x.
+    """
     case, seed = job
     matrix, b = system(case.matrix, case.rhs, seed)
-    exact, options = np.linalg.solve(matrix, b), {"backend": case.backend, **case.options}
-    if not options.get("read_x", True):
-        options |= _questions(len(b), seed)
+    exact = np.linalg.lstsq(matrix, b, rcond=0)[0]
+    options = {"backend": case.backend, **case.options}
     start = time.process_time()
     try:
         solution = qcg_hw.solve(matrix, b, seed=seed, **options)
     except qcg_hw.PlanRefusedError:
         return {"refused": True}
     seconds = time.process_time() - start
-    fields = "residual converged rounds jobs shots samples copies qpu_seconds iterations"
+    fields = "residual converged status shortfall rounds jobs shots samples copies qpu_seconds"
     row = {name: getattr(solution, name) for name in fields.split()}
-    quantities = [(solution.norm, np.linalg.norm(exact)), (solution.energy, b @ exact)]
-    if solution.overlap is not None:
-        mean = exact @ options["observables"] @ exact / (exact @ exact)
-        quantities += [
-            (solution.overlap, options["overlap"] @ exact),
-            (*solution.expectations, mean),
-        ]
+    energy = b @ exact if len(b) == len(exact) else b @ matrix @ exact
+    quantities = [(solution.norm, np.linalg.norm(exact)), (solution.energy, energy)]
     row |= {
         "method": solution.method,
         "encoding": solution.encoding,
-        "bound": solution.error,
+        "factorised": solution.factorised,
+        "iterations": solution.iterations,
         "gates": solution.max_two_qubit_gates,
-        "quantities": np.mean([abs(q.value - true) <= 2 * q.std for q, true in quantities]),
+        "deviations": [float(abs(q.value - true) / q.std) for q, true in quantities],
         "seconds": seconds,
         "megabytes": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024,
     }
-    if solution.x is not None:
-        row["error"] = _error(solution.x, exact)
+    if solution.x is None:
+        row["error"] = float(abs(solution.energy.value / energy - 1))
+        row["bound"] = float(2 * solution.energy.std / abs(energy))
+    else:
+        row |= {"error": _error(solution.x, exact), "bound": solution.error}
         row["entries"] = np.mean(np.abs(solution.x - exact) <= 2 * solution.x_std)
     if case.repeats:
         seeds = [seed + _REPEAT_STRIDE * k for k in range(1, case.repeats)]
@@ -103,12 +104,6 @@ def run(job: tuple[Case, int]) -> Row:
             "shots_over_plan": [one.shots / planned_shots for one in runs],
         }
     return row
-
-
-def _questions(size: int, seed: int) -> dict[str, np.ndarray]:
-    """Draw a vector and an observable to ask about, where x itself is not read."""
-    rng = np.random.default_rng([seed, 2])
-    return {"overlap": rng.normal(size=size), "observables": np.diag(rng.uniform(-1, 1, size))}
 
 
 def _error(x: np.ndarray, exact: np.ndarray) -> float:

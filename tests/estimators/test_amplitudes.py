@@ -16,7 +16,8 @@ def read(matrix, b, backend, shots, seed=0):
     """Measure four vectors; return them, their estimator, and the prepared system."""
     options = dict(max_shots=1e9, max_iterations=None, mitigation=None, encoding="auto")
     settings = Settings.of(options | {"method": "moments", "seed": seed})
-    prepared = ways_to_solve(Problem.of(matrix, b), settings)[0]
+    ways = ways_to_solve(Problem.of(matrix, b), settings)
+    prepared = next(way for way in ways if not way.system.preparation)
     connection = connect(backend, settings.access, seed, print)
     compiler = compiler_for(connection.device, settings)
     with open_journal(connection, None) as journal:

@@ -38,6 +38,7 @@ def with_ghost_point(size):
     return matrix
 
 
+SCALED_NORMAL = ("equilibrated", "normal equations")
 CASES = {
     "definite": (SPD, "definite", ()),
     "negative": (-poisson(4), "definite", ("negated",)),
@@ -47,11 +48,11 @@ CASES = {
     "graded": (SPD * np.outer(SCALES, SCALES), "definite", ("equilibrated",)),
     "scaled rows": (SPD * SCALES[:, None], "definite", ("equilibrated",)),
     "ghost point": (with_ghost_point(4), "definite", ("equilibrated",)),
-    "convection": (poisson(4) + np.eye(4, k=1) - np.eye(4, k=-1) / 2, "normal", ()),
-    "general": (GENERAL, "normal", ()),
-    "complex": (GENERAL + 1j * SPD, "normal", ()),
-    "general, scaled rows": (GENERAL * SCALES[:, None], "normal", ("equilibrated",)),
-    "general, scaled columns": (GENERAL * SCALES, "normal", ("equilibrated",)),
+    "convection": (poisson(4) + np.eye(4, k=1) - np.eye(4, k=-1) / 2, "definite", SCALED_NORMAL),
+    "general": (GENERAL, "definite", SCALED_NORMAL),
+    "complex": (GENERAL + 1j * SPD, "definite", ("normal equations",)),
+    "general, scaled rows": (GENERAL * SCALES[:, None], "definite", SCALED_NORMAL),
+    "general, scaled columns": (GENERAL * SCALES, "definite", SCALED_NORMAL),
     "saddle point": (SADDLE, "indefinite", ()),
 }
 
@@ -196,7 +197,8 @@ def test_prices_are_close_to_what_is_built(given, encoding):
 
 
 def test_swap_tests_take_an_indefinite_matrix_through_its_square():
-    assert {s.kind for s in systems(SADDLE, "uniform", indefinite=False)} == {"normal"}
+    for system in systems(SADDLE, "uniform", indefinite=False):
+        assert system.kind == "normal" or "normal equations" in system.preparation
 
 
 def test_interval_is_not_below_zero_where_another_encoding_avoids_it():
@@ -211,7 +213,7 @@ def test_a_wide_scaling_has_a_rival_without_one():
         "poisson",
         ("equilibrated",),
     )
-    assert (rival.kind, rival.preparation) == ("normal", ())
+    assert rival.steps.spread < 10 < best.steps.spread
 
 
 def test_factorising_can_be_forbidden():
@@ -240,7 +242,7 @@ def test_asymmetry_that_moves_x_is_kept():
     nearly_singular = np.ones((3, 3)) + 1e-4 * np.eye(3) + 1e-5 * np.eye(3, k=2)
     assert not any("symmetrised" in s.preparation for s in systems(nearly_singular, "point"))
     strict = {"refine": False, "allowed": lambda _: 1e-9}
-    assert systems(LOST_DIGIT, "uniform", **strict)[0].kind == "normal"
+    assert not any("symmetrised" in s.preparation for s in systems(LOST_DIGIT, "uniform", **strict))
 
 
 @pytest.mark.parametrize("name", CASES)

@@ -95,7 +95,7 @@ def test_names_stay_text_and_nothing_is_fetched(noisy):
 
 
 def test_a_converged_x_that_may_be_far_off_says_so_at_the_top(quick):
-    assert "may be off by up to 40%" in page_of(replace(quick, error=0.4)).texts[3]
+    assert "may be off by up to 40%" in page_of(replace(quick, error=0.4, aim=None)).texts[3]
 
 
 def test_a_name_that_is_not_unicode_is_still_reported(quick):
