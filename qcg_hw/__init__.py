@@ -12,7 +12,7 @@ from qcg_hw.errors import BackendError, InputError, PlanRefusedError, QcgError
 if TYPE_CHECKING:
     from qcg_hw.circuits.encodings.custom import BlockEncoding
     from qcg_hw.results.solution import Iteration, Layout, Plan, Quantity, Solution
-    from qcg_hw.solver import plan, resume, solve
+    from qcg_hw.solver import Solver, plan, resume, solve
 
 __version__ = "0.2.0"
 
@@ -27,6 +27,7 @@ __all__ = [
     "QcgError",
     "Quantity",
     "Solution",
+    "Solver",
     "plan",
     "resume",
     "solve",
@@ -36,7 +37,7 @@ __all__ = [
 _HOMES = {
     "BlockEncoding": "circuits.encodings.custom",
     **dict.fromkeys(("Iteration", "Layout", "Plan", "Quantity", "Solution"), "results.solution"),
-    **dict.fromkeys(("plan", "resume", "solve"), "solver"),
+    **dict.fromkeys(("Solver", "plan", "resume", "solve"), "solver"),
 }
 
 

@@ -2,16 +2,17 @@
 
 import numbers
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from qcg_hw.errors import InputError
-from qcg_hw.problems.problem import Problem
+from qcg_hw.problems.forms import as_matrix
 from qcg_hw.problems.vectors import as_vector, norm
 from qcg_hw.progress import Reporter
 from qcg_hw.settings import MAX_ITERATIONS
-from qcg_hw.solver import solve
+from qcg_hw.solver import Solver, solve
 
 __all__ = ["cg"]
 
@@ -39,7 +40,7 @@ def cg(
     """Solve A x = b with `qcg_hw.solve`, under the signature of SciPy's `cg`.
 
     Args:
-        A: A square matrix, in any form that `solve` takes.
+        A: A square matrix, in any form that `solve` takes, or a `Solver` that holds one.
         b: The right-hand side, of shape (N,) or (N, 1).
         x0: A starting guess. The circuits then solve for its correction.
         rtol: The run has converged once ‖b − Ax‖ ≤ max(rtol·‖b‖, atol).
@@ -48,7 +49,8 @@ def cg(
             If it is below N, there is only one round.
         M: Must be None, since a preconditioner cannot be applied inside the circuits.
         callback: Gets the current x whenever it is read, which is once a round.
-        **options: Options of `solve`, such as `backend`, `max_shots` and `seed`.
+        **options: Options of `solve`, such as `backend`, `max_shots` and `seed`. A `Solver`
+            has its own.
 
     Returns:
         x, and 0 if it has converged, or else the number of iterations that were made.
@@ -59,15 +61,15 @@ def cg(
         BackendError: If the backend failed.
     """
     _check_arguments(rtol, atol, maxiter, M, options)
-    problem = Problem.of(A, b)
-    rhs, size = problem.b.entries, problem.matrix.size
+    matrix = None if isinstance(A, Solver) else as_matrix(A)
+    size = A.shape[0] if matrix is None else matrix.size
+    rhs = as_vector(b, size, "b").entries
     guess = np.zeros(size) if x0 is None else as_vector(x0, size, "x0").entries
-    is_complex = problem.matrix.is_complex or any(np.iscomplexobj(v) for v in (A, b, rhs, guess))
-    start = guess.astype(complex if is_complex else float)
+    is_complex = any(map(np.iscomplexobj, (A, b, rhs, guess))) or bool(matrix and matrix.is_complex)
+    start, target = guess.astype(complex if is_complex else float), max(rtol * norm(rhs), atol)
     if not rhs.any():
         return np.zeros_like(start), 0
-    residual, target = rhs - problem.matrix.apply(guess), max(rtol * norm(rhs), atol)
-    if norm(residual) <= target:
+    if matrix and norm(rhs - matrix.apply(guess)) <= target:
         return start, 0
 
     if maxiter is not None:
@@ -76,16 +78,16 @@ def cg(
         if maxiter < size:
             options.setdefault("refine", 0)
     if callback is not None:
-        options["on_round"] = lambda correction: callback(start + correction)
-    relative = max(target / norm(residual), _SMALLEST_RTOL)
-    solution = solve(A, residual if guess.any() else b, rtol=relative, **options)
+        options["on_round"] = lambda x: callback(x + 0 * start)
+    run = A.solve if isinstance(A, Solver) else partial(solve, A)
+    relative = max(target / norm(rhs), _SMALLEST_RTOL)
+    solution = run(b, x0=guess if guess.any() else None, rtol=relative, **options)
     reporter = Reporter(options.get("progress"))
     for notice in solution.notices:
         reporter(f"Note: {notice}")
     assert solution.x is not None
-    x = start + solution.x
-    converged = norm(rhs - problem.matrix.apply(x)) <= target
-    return x, 0 if converged else max(solution.iterations, 1)
+    converged = solution.residual * norm(rhs) <= target
+    return solution.x + 0 * start, 0 if converged else max(solution.iterations, 1)
 
 
 def _check_arguments(
@@ -93,8 +95,8 @@ def _check_arguments(
 ) -> None:
     if preconditioner is not None:
         raise InputError(
-            "M cannot be used: the vectors of CG exist only inside circuits, where a classical "
-            "preconditioner cannot reach them. Leave M out; rows and columns are equilibrated "
+            "M cannot be used: each round applies a polynomial in A inside the circuits, where no "
+            "classical preconditioner reaches. Leave M out; rows and columns are equilibrated "
             "where that helps. For M = C C†, solve (C†AC) y = C†b and take x = C y."
         )
     for name, value in (("rtol", rtol), ("atol", atol)):

@@ -27,6 +27,9 @@ DEFAULT_QTOL = 0.05
 COMPUTED, BOUNDS = "computed", "bounds"
 """Whether computed eigenvalues may shape x, or only one-pass bounds and what is measured."""
 
+ALWAYS, NEVER = "always", "never"
+"""Whether A may be solved block by block."""
+
 MIN_SHOTS = 2000
 """The fewest shots that a solve can be made of."""
 
@@ -67,6 +70,7 @@ class Settings:
     access: BackendOptions
     qtol: float | None = None
     spectrum: str = COMPUTED
+    decompose: str = AUTO
 
     @classmethod
     def of(cls, options: Mapping[str, Any]) -> "Settings":
@@ -105,6 +109,7 @@ class Settings:
             access=BackendOptions(**access),
             qtol=given.get("qtol"),
             spectrum=_choice("spectrum", options.get("spectrum", COMPUTED), (COMPUTED, BOUNDS)),
+            decompose=_choice("decompose", options.get("decompose", AUTO), (AUTO, ALWAYS, NEVER)),
         )
 
     @property
@@ -144,6 +149,37 @@ class Settings:
             return self
         cap = max(seconds, np.finfo(float).tiny)
         return replace(self, access=replace(self.access, max_qpu_seconds=float(cap)))
+
+    def after(self, shots: int, seconds: float, jobs: int) -> "Settings":
+        """Return the settings with what is left of the caps once so much is spent."""
+        access = self.access
+        return self.with_caps(
+            max(self.max_shots - shots, 1),
+            access.max_qpu_seconds and max(access.max_qpu_seconds - seconds, np.finfo(float).eps),
+            access.max_jobs and max(access.max_jobs - jobs, 1),
+        )
+
+    def with_caps(
+        self,
+        max_shots: float | None = None,
+        max_qpu_seconds: float | None = None,
+        max_jobs: int | None = None,
+    ) -> "Settings":
+        """Return the settings with the caps that are given, checked like any others."""
+        given = {"max_shots": max_shots, "max_qpu_seconds": max_qpu_seconds, "max_jobs": max_jobs}
+        options = self.to_json()
+        return Settings.of(
+            options
+            | options["access"]
+            | {key: cap for key, cap in given.items() if cap is not None}
+        )
+
+    @property
+    def caps(self) -> dict[str, Any]:
+        """The caps, by the names of their options."""
+        access = self.access
+        seconds, jobs = access.max_qpu_seconds, access.max_jobs
+        return {"max_shots": self.max_shots, "max_qpu_seconds": seconds, "max_jobs": jobs}
 
     def to_json(self) -> dict[str, Any]:
         """Describe the settings with plain values."""

@@ -79,7 +79,7 @@ def test_running_out_of_shots_is_not_convergence():
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"M": np.eye(4)}, "preconditioner cannot reach"),
+        ({"M": np.eye(4)}, "no classical preconditioner reaches"),
         ({"x0": [1, 2]}, "x0 has 2 entries"),
         ({"atol": -1}, "atol must be"),
         ({"maxiter": 0}, "maxiter must be"),

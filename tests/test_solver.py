@@ -272,7 +272,7 @@ def test_numbers_about_x(name, backend, read_x):
 )
 def test_a_hopeless_run_is_refused_with_its_cause(matrix, options, message):
     with pytest.raises(qcg_hw.PlanRefusedError, match=message):
-        qcg_hw.solve(matrix, "point", **options)
+        qcg_hw.solve(matrix, "point", decompose="never", **options)
 
 
 def test_the_plan_shows_maxima_exploding_below_zero():

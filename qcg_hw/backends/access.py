@@ -32,6 +32,7 @@ class BackendOptions:
         decoupling: The dynamical decoupling, one of `SEQUENCES`. By default on for real and rough
             devices only.
         max_qpu_seconds: A hard cap on the QPU time of the whole run.
+        max_jobs: A hard cap on its jobs.
         rep_delay: Seconds between shots; by default the device's own.
         copies: How many copies of a circuit run side by side in one shot, or `auto`.
         simulator: What simulates a fake: `fused`, our own density-matrix simulator, or `aer`. By
@@ -48,6 +49,7 @@ class BackendOptions:
     rep_delay: float | None = None
     copies: int | str = "auto"
     simulator: str | None = None
+    max_jobs: int | None = None
 
     def __post_init__(self) -> None:
         for name, value in (("account", self.account), ("instance", self.instance)):
@@ -71,6 +73,10 @@ class BackendOptions:
             )
         if self.copies != "auto" and not (type(self.copies) is int and self.copies >= 1):
             raise InputError(f"copies must be 'auto' or at least 1; got {self.copies!r}.")
+        if self.max_jobs is not None and not (type(self.max_jobs) is int and self.max_jobs >= 1):
+            raise InputError(
+                f"max_jobs must be a whole number of at least 1; got {self.max_jobs!r}."
+            )
         cap, pause = self.max_qpu_seconds, self.rep_delay
         if cap is not None and not (_is_seconds(cap) and cap > 0):
             raise InputError(f"max_qpu_seconds must be a positive number; got {cap!r}.")

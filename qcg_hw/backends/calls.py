@@ -16,6 +16,7 @@ from qcg_hw.backends.device import Device
 from qcg_hw.backends.executor import Counts, Outcome, StoredCall, Task
 from qcg_hw.backends.jobs import Job
 from qcg_hw.backends.labels import Label, as_tuples
+from qcg_hw.errors import OutOfTimeError
 
 
 @dataclass
@@ -178,6 +179,7 @@ class Work:
         shots_left: The most shots that the call may be billed, lost ones included.
         earlier: The attempts of all earlier calls, whose bills tell what a job really costs.
         save: Stores the call as it stands.
+        jobs: The jobs of all earlier calls.
     """
 
     call: Call
@@ -185,6 +187,16 @@ class Work:
     shots_left: float
     earlier: Sequence[Attempt]
     save: Callable[[], None]
+    jobs: int = 0
+
+    def require_room(self, more: int, max_jobs: int | None) -> None:
+        """Raise an `OutOfTimeError` if so many more jobs would pass the cap on jobs."""
+        queued = self.jobs + sum(attempt.job_id is not None for attempt in self.call.attempts)
+        if max_jobs is not None and queued + more > max_jobs:
+            raise OutOfTimeError(
+                f"The next circuits need more jobs than the cap of {max_jobs} leaves, so they were "
+                "not submitted. Resume with a higher --max-jobs."
+            )
 
 
 class Runner(Protocol):

@@ -5,6 +5,24 @@ from typing import Any
 
 import numpy as np
 
+_MOST_ROUNDS, _MOST_BLOCKS = 10**4, 10**7
+
+MOST_COLUMNS = 10**3
+"""The most columns of b."""
+
+
+def round_key(solve: int = 0, column: int = 0, block: int = 0) -> int:
+    """Return the `Meaning.round` of a system's first round. Its later rounds count on from there.
+
+    A run may hold many systems: one for each solve, each column of b, and each solve of a block.
+    """
+    return _MOST_ROUNDS * (block + _MOST_BLOCKS * (column + MOST_COLUMNS * solve))
+
+
+def system_of(round: int) -> int:
+    """Return the `round_key` of the system that a round belongs to."""
+    return round - round % _MOST_ROUNDS
+
 
 @dataclass(frozen=True)
 class Signal:
@@ -26,7 +44,8 @@ class Meaning:
     Attributes:
         kind: `moment`, `swap test`, `amplitude`, `overlap`, `pauli`, `echo` or `calibration`. An
             echo is a circuit whose ideal result is known, so that it measures gate noise.
-        round: The round of iterative refinement. Each round has its own right-hand side.
+        round: Names the right-hand side: the round of iterative refinement, plus the `round_key`
+            of its system.
         degree: The degree of a moment, of a Chebyshev vector, or of the longer of two polynomials.
             For an echo, its queries of the block encoding. For a readout calibration, the value
             that it prepares.
@@ -76,6 +95,9 @@ class Label:
         seconds: How long one shot takes.
         pattern: For amplitudes, the number of the reference state's pattern of signs, which
             `signal` undoes; 0 is the uniform state.
+        members: If different circuits ran side by side, the label of each, in the order of the
+            patches. They say what the counts mean.
+        share: For such a member, the share of the copies in a shot that were its own.
     """
 
     meaning: Meaning
@@ -86,6 +108,8 @@ class Label:
     two_qubit_gates: int = 0
     seconds: float = 0.0
     pattern: int = 0
+    members: tuple["Label", ...] = ()
+    share: float = 1.0
 
     def to_json(self) -> dict[str, Any]:
         """Describe the label with plain values."""
@@ -100,7 +124,9 @@ class Label:
             Patch(tuple(patch["measured"]), frozenset(as_tuples(patch["edges"])), patch["faults"])
             for patch in data["patches"]
         )
-        return cls(**{**data, "meaning": meaning, "signal": signal, "patches": patches})
+        members = tuple(map(cls.from_json, data.get("members", ())))
+        own: dict[str, Any] = dict(meaning=meaning, signal=signal, patches=patches, members=members)
+        return cls(**data | own)
 
 
 def as_tuples(value: Any) -> Any:

@@ -14,6 +14,7 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import zip_longest
 from typing import Any
 
 from qiskit import QuantumCircuit
@@ -248,8 +249,9 @@ class Program:
         bits = len(self.measured)
         wide = QuantumCircuit(self.score.num_qubits, bits * len(self.places))
         # With the copies of a segment in a row, the upload compresses twentyfold.
-        for circuits in zip(*parts, strict=True):
+        for circuits in zip_longest(*parts):
             for copy, (place, circuit) in enumerate(zip(self.places, circuits, strict=True)):
-                clbits = range(copy * bits, copy * bits + circuit.num_clbits)
-                wide.compose(circuit, place, clbits, inplace=True, copy=False)
+                if circuit is not None:
+                    clbits = range(copy * bits, copy * bits + circuit.num_clbits)
+                    wide.compose(circuit, place, clbits, inplace=True, copy=False)
         return wide

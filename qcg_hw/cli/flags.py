@@ -34,6 +34,9 @@ RunDir = Annotated[Path, Argument(metavar="RUN_DIR", help="A run directory.")]
 Rhs = Annotated[
     str, Option(metavar="VECTOR", help='b: a file, numbers such as "[1,2]", point or uniform.')
 ]
+X0 = Annotated[
+    str | None, Option(metavar="VECTOR", help="A start value, whose correction is solved for.")
+]
 LeastSquares = Annotated[
     bool, Option("--least-squares", help="Minimise ‖b − Ax‖, for A of any shape.")
 ]
@@ -67,6 +70,9 @@ Qtol = Annotated[
 ]
 MaxShots = Annotated[float, _target(metavar="N", help="Hard cap on all shots, such as 1.7e6.")]
 MaxQpuSeconds = Annotated[float | None, _target(metavar="S", help="Hard cap on QPU time.")]
+MaxJobs = Annotated[
+    int | None, _target(metavar="N", help="Hard cap on jobs, each of which queues.")
+]
 MaxIterations = Annotated[
     int | None, _target(metavar="K", help="Most iterations of CG in a round.")
 ]
@@ -97,6 +103,9 @@ Spectrum = Annotated[
         metavar="NAME",
         help="computed, or bounds: no computed eigenvalue shapes x, only measured ones.",
     ),
+]
+Decompose = Annotated[
+    str, _method(metavar="WHEN", help="Solve A block by block: auto, always or never.")
 ]
 Mitigation = Annotated[
     str | None,

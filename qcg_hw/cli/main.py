@@ -80,12 +80,14 @@ def _solve_or_plan(
     context: typer.Context,
     matrix: o.Matrix,
     rhs: o.Rhs = "uniform",
+    x0: o.X0 = None,
     least_squares: o.LeastSquares = False,
     backend: o.Backend = "fake_boston",
     method: o.Method = "auto",
     encoding: o.Encoding = "auto",
     no_factorise: o.NoFactorise = False,
     spectrum: o.Spectrum = "computed",
+    decompose: o.Decompose = "auto",
     mitigation: o.Mitigation = None,
     seed: o.Seed = None,
     force: o.Force = False,
@@ -95,6 +97,7 @@ def _solve_or_plan(
     qtol: o.Qtol = None,
     max_shots: o.MaxShots = 1_000_000,
     max_qpu_seconds: o.MaxQpuSeconds = None,
+    max_jobs: o.MaxJobs = None,
     max_iterations: o.MaxIterations = None,
     refine: o.Refine = None,
     no_x: o.NoX = False,
@@ -151,13 +154,18 @@ def resume(
     max_qpu_seconds: Annotated[
         float | None, typer.Option(metavar="S", help="A new cap on its QPU time.")
     ] = None,
+    max_jobs: Annotated[
+        int | None, typer.Option(metavar="N", help="A new cap on its jobs.")
+    ] = None,
     yes: Annotated[bool, typer.Option("--yes", "-y", hidden=True)] = False,
     as_json: o.Json = False,
     output: o.Output = None,
     circuit: o.Circuit = None,
 ) -> None:
     """Finish an interrupted run, take one further under a higher cap, or show one again."""
-    options = {"account": account, "max_shots": max_shots, "max_qpu_seconds": max_qpu_seconds}
+    options = dict(
+        account=account, max_shots=max_shots, max_qpu_seconds=max_qpu_seconds, max_jobs=max_jobs
+    )
     with reporting_errors(), Display() as display:
         with loading_libraries(display):
             from qcg_hw.cli import runs

@@ -110,7 +110,7 @@ def solve(
     """Solve, after asking if it costs QPU time, then print the result and write `outputs`."""
     if outputs.x and not options["read_x"]:
         raise InputError("-o writes x, which --no-x does not read. Leave one of them out.")
-    outputs.check((matrix, rhs, options["overlap"]), options["run_dir"])
+    outputs.check((matrix, rhs, options["overlap"], options["x0"]), options["run_dir"])
     with display:
         confirm = partial(_confirm, display, yes)
         solution = solver.solve(matrix, rhs, progress=display, confirm=confirm, **options)

@@ -69,9 +69,24 @@ class Compiler:
     """
 
     def __init__(
-        self, device: Device, copies: int | str = 1, suppression: Suppression | None = None
+        self,
+        device: Device,
+        copies: int | str = 1,
+        suppression: Suppression | None = None,
+        *,
+        common_places: bool = False,
     ) -> None:
-        """Set the compiler up. `copies` is how many run side by side: a number, or `auto`."""
+        """Set the compiler up.
+
+        Args:
+            device: The device.
+            copies: How many copies run side by side: a number, or `auto`.
+            suppression: The twirling and decoupling.
+            common_places: Whether the walks of all encodings of one width take the places of the
+                first, so that they can run beside each other.
+        """
+        self._common_places = common_places
+        self._sites: dict[int, Site] = {}
         self.device, self.suppression = device, suppression or Suppression()
         self._copies = copies
         target = device.target
@@ -99,7 +114,12 @@ class Compiler:
         """
         device = device or self.device
         faulty = device.faulty_qubits.union(self.device.faulty_qubits, avoid)
-        other = Compiler(replace(device, faulty_qubits=faulty), self._copies, self.suppression)
+        other = Compiler(
+            replace(device, faulty_qubits=faulty),
+            self._copies,
+            self.suppression,
+            common_places=self._common_places,
+        )
         other._serials = self._serials
         if self._placer is not None:
             other._placer = other._new_placer(frozenset(self._placer.measured))
@@ -254,7 +274,11 @@ class Compiler:
     def _walk(self, encoding: Encoding, placer: Placer) -> tuple[RoutedWalk, Site]:
         if encoding not in self._walks:
             logical = LogicalWalk(encoding)
-            course, site = placer.walk(logical)
+            if self._common_places and (site := self._sites.get(logical.width)):
+                [course] = logical.courses([site.edges])
+            else:
+                course, site = placer.walk(logical)
+                self._sites[logical.width] = site
             self._walks[encoding] = RoutedWalk(logical, course), site
         return self._walks[encoding]
 

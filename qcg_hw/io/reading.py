@@ -81,7 +81,12 @@ def read_matrix(
 
 
 def read_vector(
-    source: Source, *, size: int | None = None, name: str = "b", notify: Notify | None = None
+    source: Source,
+    *,
+    size: int | None = None,
+    name: str = "b",
+    columns: bool = False,
+    notify: Notify | None = None,
 ) -> np.ndarray:
     """Read a vector that is stored as a row or a column.
 
@@ -90,6 +95,7 @@ def read_vector(
         size: The length that the vector must have. It also settles whether a leading 0 or a
             column of 0, 1, 2, … is data or a label.
         name: What messages call the vector, and which of several arrays is read.
+        columns: Whether several columns of that size are accepted, and returned as a 2-D array.
         notify: As for `read_matrix`.
 
     Returns:
@@ -102,6 +108,11 @@ def read_vector(
     request = Request(name, notify or _ignore, vector=True, size=size)
     with _opened(source, request) as (array, place):
         assert not isinstance(array, PauliTerms)
+        if columns and array.ndim == 2 and array.shape[0] == size and 1 not in array.shape:
+            request.notify(
+                f"{source}: {name} has {array.shape[1]} columns, each taken as a vector of its own."
+            )
+            return array if isinstance(array, np.ndarray) else array.toarray()
         if array.ndim == 2 and 1 not in array.shape:
             raise InputError(
                 f"{name} must be one row or one column, but it holds {_describe(array.shape)}"

@@ -4,6 +4,7 @@ import contextlib
 import os
 import secrets
 from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 from typing import BinaryIO
 
@@ -34,7 +35,7 @@ def write_vector(path: str | Path, x: ArrayLike) -> None:
 
     Args:
         path: A .csv, .txt, .npy or .mtx file. An existing one is replaced in a single step.
-        x: A 1-D array of finite real or complex numbers.
+        x: Finite real or complex numbers, as a vector or as several columns.
 
     Raises:
         InputError: `x` is no such array, or the file cannot be written.
@@ -42,8 +43,13 @@ def write_vector(path: str | Path, x: ArrayLike) -> None:
     with naming(path) as file, _draft_for(file) as draft:
         vector = np.asarray(x)
         numeric = vector.dtype.kind in "biufc"
-        if vector.ndim != 1 or not vector.size or not numeric or not np.isfinite(vector).all():
-            raise InputError("only a 1-D array of one or more finite numbers can be written.")
+        if (
+            vector.ndim not in (1, 2)
+            or not vector.size
+            or not numeric
+            or not np.isfinite(vector).all()
+        ):
+            raise InputError("only a vector or columns of finite numbers can be written.")
         vector = vector.astype(complex if vector.dtype.kind == "c" else float)
         with draft.open("xb") as stream:
             _WRITERS[file.suffix.lower()](stream, vector)
@@ -79,10 +85,11 @@ def _draft_for(file: Path) -> Iterator[Path]:
             draft.unlink()
 
 
-def _write_text(stream: BinaryIO, x: np.ndarray) -> None:
+def _write_text(separator: str, stream: BinaryIO, x: np.ndarray) -> None:
     # Python prints the shortest digits that read back exactly, and 0.0 is never taken for a header.
-    form = "{0.real}{0.imag:+}j\n" if np.iscomplexobj(x) else "{0}\n"
-    stream.writelines(form.format(value).encode() for value in x.tolist())
+    form = "{0.real}{0.imag:+}j" if np.iscomplexobj(x) else "{0}"
+    rows = x.reshape(len(x), -1).tolist()
+    stream.writelines(f"{separator.join(map(form.format, row))}\n".encode() for row in rows)
 
 
 def _write_npy(stream: BinaryIO, x: np.ndarray) -> None:
@@ -91,14 +98,15 @@ def _write_npy(stream: BinaryIO, x: np.ndarray) -> None:
 
 def _write_mtx(stream: BinaryIO, x: np.ndarray) -> None:
     field, form = ("complex", "{0.real} {0.imag}\n") if np.iscomplexobj(x) else ("real", "{0}\n")
-    # A matrix of one column, because few programs read the vector header.
-    stream.write(f"%%MatrixMarket matrix array {field} general\n{len(x)} 1\n".encode())
-    stream.writelines(form.format(value).encode() for value in x.tolist())
+    # Always a matrix, because few programs read the vector header.
+    shape = f"{len(x)} {x.size // len(x)}"
+    stream.write(f"%%MatrixMarket matrix array {field} general\n{shape}\n".encode())
+    stream.writelines(form.format(value).encode() for value in x.ravel("F").tolist())
 
 
 _WRITERS: dict[str, Callable[[BinaryIO, np.ndarray], None]] = {
-    ".csv": _write_text,
+    ".csv": partial(_write_text, ","),
     ".npy": _write_npy,
     ".mtx": _write_mtx,
-    ".txt": _write_text,
+    ".txt": partial(_write_text, " "),
 }

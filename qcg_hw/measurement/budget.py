@@ -62,6 +62,8 @@ LOST = "lost"
 # Packing moves some shots to longer circuits, and IBM rounds a bill up to a whole second.
 _USABLE_SHARE = 0.99
 _ROUNDING_SECONDS = 1.0
+# So many shots keep within the limits of one job, even if they measure a whole chip.
+_FIT_A_JOB = 2_500_000
 
 
 @dataclass
@@ -71,6 +73,8 @@ class Budget:
     Attributes:
         max_shots: The cap on shots.
         max_seconds: The cap on QPU time.
+        max_jobs: The cap on jobs.
+        sharers: How many systems advance together, and so have equal claims to what is left.
         shots: Shots spent.
         jobs: Jobs queued.
         seconds: QPU time spent.
@@ -82,6 +86,8 @@ class Budget:
 
     max_shots: int
     max_seconds: float = math.inf
+    max_jobs: float = math.inf
+    sharers: int = 1
     shots: int = 0
     jobs: int = 0
     seconds: float = 0.0
@@ -110,15 +116,21 @@ class Budget:
         """The shots that take as long as a job's overhead."""
         return round(self.job_seconds / self.shot_seconds) if self.shot_seconds else 0
 
+    @property
+    def jobs_left(self) -> float:
+        """How many more jobs the cap allows."""
+        return self.max_jobs - self.jobs
+
     def affordable(self, jobs: int = 1) -> int:
-        """Return how many more shots the caps allow, if they are spread over so many jobs."""
+        """Return how many more shots the caps allow one system, in so many jobs."""
+        if jobs > self.jobs_left:
+            return 0
         shots: float = self.max_shots - self.shots
         if self.shot_seconds:
             usable = _USABLE_SHARE * self.max_seconds - _ROUNDING_SECONDS
-            shots = min(
-                shots, (usable - self.seconds - jobs * self.job_seconds) / self.shot_seconds
-            )
-        return max(0, int(shots))
+            in_time = (usable - self.seconds - jobs * self.job_seconds) / self.shot_seconds
+            shots = min(shots, in_time, jobs * _FIT_A_JOB if self.max_jobs < math.inf else shots)
+        return max(0, int(shots / self.sharers))
 
     def charge(self, kind: str, shots: int) -> None:
         """Record shots."""

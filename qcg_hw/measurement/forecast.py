@@ -30,10 +30,11 @@ Truth = Callable[[Experiment], tuple[np.ndarray | float, np.ndarray | float]]
 """Gives each result's noiseless value, and the probability of the outcomes that it is made of."""
 
 # A twirl has two angles before each end of a CZ gate.
-_ANGLES_PER_GATE = 4
+ANGLES_PER_GATE = 4
 # Patterns of signs share a circuit where their loadings have the same gates. Of four, about this
 # many differ.
 _CIRCUITS_OF_PATTERNS = 1.5
+_SHORT_TASK = 1000
 
 
 @dataclass
@@ -52,7 +53,7 @@ class Forecast(Predictions):
 
     Args:
         compiler: Compiles for the backend. Forecasts with one compiler share its work.
-        budget: The caps. It is billed as the device would bill.
+        budget: The caps. It is billed as the device would bill, and for each of its sharers alike.
         mitigation: The name of a mitigation.
         truth: The noiseless results.
         rng: Draws the errors.
@@ -82,6 +83,13 @@ class Forecast(Predictions):
         self._sizes: dict[Meaning, Size] = {}
         self._echoed: set[int] = set()
 
+    @property
+    def twirls_of_a_task(self) -> int:
+        """About how many sets of parameter values a short task is sent as; 1 without twirls."""
+        twirls = self._programs.compiler.suppression.twirls
+        _, each, rows = share_out([_SHORT_TASK, 2 * _SHORT_TASK], twirls or 1)
+        return int(each * rows.mean()) if twirls else 1
+
     def measure(self, wanted: Mapping[Experiment, int]) -> None:
         """Bill a job, and draw the shot noise of its experiments."""
         if not wanted:
@@ -99,13 +107,14 @@ class Forecast(Predictions):
         seconds = [o.fold * size.seconds for o, size in zip(orders, sizes, strict=True)]
         seconds += [0.0] * (calibration > 0)
         shots = [0] * len(asked) if self.exact else self.within_caps(asked, seconds)
-        self.count_call(max(experiment.meaning.round for experiment in wanted))
+        self.count_call(experiment.meaning for experiment in wanted)
+        alike = self.budget.sharers
         for order, size, n in zip(orders, sizes, shots, strict=False):
-            self.count_run(order.experiment.kind, n, order.fold * size.gates, size.patches)
+            self.count_run(order.experiment.kind, alike * n, order.fold * size.gates, size.patches)
             self._draw(order.experiment, (order.fold > 1, order.pattern), n)
         if calibration:
-            self.count_run("calibration", shots[-1], 0, ())
-        self._bill(sum(shots))
+            self.count_run("calibration", alike * shots[-1], 0, ())
+        self._bill(alike * sum(shots))
         if self.noisy:
             self._weigh(orders, sizes, shots)
 
@@ -136,6 +145,9 @@ class Forecast(Predictions):
         """Return the gate noise that is usual."""
         return NoiseFit(self.usual.rates, self.usual.remainder(experiment.kind, experiment))
 
+    def forget(self, system: int) -> None:
+        """Keep everything, since a rehearsal is short."""
+
     def has_echo(self, round: int) -> bool:
         """Tell whether an echo has been billed in a round."""
         return round in self._echoed
@@ -161,7 +173,7 @@ class Forecast(Predictions):
         patterns = Counter((order.experiment, order.fold) for order in orders)
         alike = np.array([patterns[order.experiment, order.fold] for order in orders])
         sent = wide @ np.minimum(_CIRCUITS_OF_PATTERNS / alike, 1) if twirled else wide.sum()
-        angles = bool(twirled) * _ANGLES_PER_GATE * twirls * (rows[: len(gates)] @ gates)
+        angles = bool(twirled) * ANGLES_PER_GATE * twirls * (rows[: len(gates)] @ gates)
         self.weights.append(Weight(float(sent), float(angles), float(twirls * rows.sum())))
         self.all_gates += int(wide.sum())
 

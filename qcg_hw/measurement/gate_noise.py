@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 
 from qcg_hw.backends.device import Device
 from qcg_hw.backends.fakes import is_rough
-from qcg_hw.backends.labels import Meaning
+from qcg_hw.backends.labels import Meaning, system_of
 from qcg_hw.backends.program import Suppression
 from qcg_hw.circuits.states import State
 from qcg_hw.measurement.experiment import Experiment
@@ -88,10 +88,9 @@ class UsualNoise:
 class GateNoise:
     """Fits the gate noise of each family of experiments: those of one kind in one round.
 
-    A fit depends only on the counts so far, so a resumed run gets the same one.
-
     Vectors and echoes measure the rates, each starting from its own kind's latest earlier round.
-    All other kinds start from the echoes.
+    All other kinds start from the echoes. The first round of a system starts from what the systems
+    before it have learnt.
 
     Args:
         ledger: The counts.
@@ -104,10 +103,21 @@ class GateNoise:
     ) -> None:
         self._ledger, self._usual, self._faults = ledger, usual, faults
         self._fits: dict[Family, NoiseFit] = {}
+        self._learnt: dict[str, NoiseFit] = {}
+        self._inherited: dict[Family, NoiseFit | None] = {}
 
     def forget_from(self, round: int) -> None:
         """Drop the fits that new counts of a round make stale."""
-        self._fits = {family: fit for family, fit in self._fits.items() if family[1] < round}
+        self._fits = {
+            family: fit
+            for family, fit in self._fits.items()
+            if family[1] < round or system_of(family[1]) != system_of(round)
+        }
+
+    def forget(self, system: int) -> None:
+        """Drop the fits of a finished system."""
+        self.forget_from(system)
+        self._inherited = {key: fit for key, fit in self._inherited.items() if key[1] != system}
 
     @property
     def dropped(self) -> list[Site]:
@@ -124,17 +134,19 @@ class GateNoise:
         members = self._ledger.family((experiment.kind, experiment.meaning.round))
         return self.expected(experiment).readings[members.index(experiment.meaning)]
 
-    def _latest(self, kind: str, round: int, like: Experiment) -> NoiseFit | None:
-        rounds = (r for r in range(round, -1, -1) if self._ledger.family((kind, r)))
-        return next((self._fit((kind, r), like) for r in rounds), None)
+    def _latest(self, kind: str, system: int, round: int, like: Experiment) -> NoiseFit | None:
+        rounds = (r for r in range(round, system - 1, -1) if self._ledger.family((kind, r)))
+        inherited = self._inherited.get((kind, system), self._learnt.get(kind))
+        return next((self._fit((kind, r), like) for r in rounds), inherited)
 
     def _prior(self, family: Family, like: Experiment) -> NoiseFit:
-        kind, round = family
+        (kind, round), system = family, system_of(family[1])
         usual = self._usual.remainder(kind, like)
         if kind not in ("amplitude", "echo"):
-            known = self._latest("echo", round, like) or self._latest("amplitude", round, like)
+            known = self._latest("echo", system, round, like)
+            known = known or self._latest("amplitude", system, round, like)
             return NoiseFit(known.rates if known else self._usual.rates, usual)
-        if known := self._latest(kind, round - 1, like):
+        if known := self._latest(kind, system, round - 1, like):
             # A small remainder stops the patterns and folds that would show it growing again.
             return NoiseFit(known.rates, known.remainder.at_least(usual))
         return NoiseFit(self._usual.rates, usual)
@@ -143,6 +155,7 @@ class GateNoise:
         """Fit the family of an experiment, or one of the references that it starts from."""
         if family in self._fits:
             return self._fits[family]
+        self._inherited.setdefault((family[0], system_of(family[1])), self._learnt.get(family[0]))
         members = self._ledger.family(family)
         offset, rate_share = (
             (like.offset, like.rate_share) if family[0] == like.kind else (False, 1)
@@ -168,7 +181,7 @@ class GateNoise:
             fit = fit_family(
                 [replace(s, faults=rate_share * s.faults) for s in series], rates, traits
             )
-        self._fits[family] = fit
+        self._fits[family] = self._learnt[family[0]] = fit
         return fit
 
     def _walk_only(self, echo: Series, state: State) -> Series:

@@ -1,8 +1,9 @@
 """Keeps all counts of a run, sorted by the experiment and the circuit that gave them."""
 
+import math
 from collections import Counter, defaultdict
 
-from qcg_hw.backends.labels import Label, Meaning
+from qcg_hw.backends.labels import Label, Meaning, system_of
 from qcg_hw.mitigation.readings import Series, Tally
 from qcg_hw.mitigation.readout import Sample
 
@@ -28,13 +29,20 @@ class Ledger:
         if meaning not in self._circuits:
             self._families[meaning.kind, meaning.round].append(meaning)
         circuits = self._circuits.setdefault(meaning, {})
-        self._shots[meaning][label.fold > 1, label.pattern] += sample.shots
+        self._shots[meaning][label.fold > 1, label.pattern] += math.ceil(label.share * sample.shots)
         new, old = (
             Tally(label, sample, Counter({job: sample.shots})),
             circuits.get(label.circuit_hash),
         )
         circuits[label.circuit_hash] = old + new if old else new
         self._series.pop(meaning, None)
+
+    def forget(self, system: int) -> None:
+        """Drop all that was measured of a system."""
+        for family in [family for family in self._families if system_of(family[1]) == system]:
+            for meaning in self._families.pop(family):
+                del self._circuits[meaning], self._shots[meaning]
+                self._series.pop(meaning, None)
 
     def __contains__(self, meaning: Meaning) -> bool:
         return meaning in self._circuits
@@ -48,7 +56,7 @@ class Ledger:
         return self._families.get(family, [])
 
     def shots(self, meaning: Meaning) -> Counter[Variant]:
-        """Return the shots of a meaning's circuits."""
+        """Return the shots of a meaning's circuits. Of a shared shot, only their share counts."""
         return self._shots.get(meaning, Counter())
 
     def series(self, meaning: Meaning) -> Series:

@@ -78,6 +78,10 @@ class Measurements(Protocol):
         """Return how often `measure` was called in a round, by this process or an earlier one."""
         ...
 
+    def forget(self, system: int) -> None:
+        """Drop the counts of a finished system, by its `round_key`. What they taught is kept."""
+        ...
+
     def has_signal(self, round: int) -> bool:
         """Tell whether a round's echoes, if it ran any, clearly differ from random bits."""
         ...

@@ -1,5 +1,6 @@
 """Measures experiments on a backend, and reads them from all counts that the run has paid for."""
 
+import math
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
@@ -11,7 +12,7 @@ from qcg_hw.backends.labels import Label, Meaning
 from qcg_hw.backends.readout_errors import QubitReadout
 from qcg_hw.compilation.compiler import Compiler
 from qcg_hw.errors import CallCutShortError, DeviceChangedError, OutOfTimeError
-from qcg_hw.measurement import references
+from qcg_hw.measurement import references, side_by_side
 from qcg_hw.measurement.budget import LOST, Budget
 from qcg_hw.measurement.calibration import ReadoutCalibration
 from qcg_hw.measurement.experiment import Experiment
@@ -44,6 +45,7 @@ class BackendMeasurements(Predictions):
         mitigation: The name of a mitigation.
         calibration: Stored readout errors that are fresh enough to be reused.
         stored: The calls that an earlier process has paid for. They are charged and used.
+        first_round: Stored counts of earlier rounds are only charged, since those are finished.
         trial: Whether a short trial may replace the compiler's decoupling, where that pays.
         notify: Gets a line for each job.
     """
@@ -57,6 +59,7 @@ class BackendMeasurements(Predictions):
         *,
         calibration: Mapping[int, QubitReadout] | None = None,
         stored: Sequence[StoredCall] = (),
+        first_round: int = 0,
         trial: bool = False,
         notify: Callable[[str], None] = lambda _: None,
     ) -> None:
@@ -66,9 +69,10 @@ class BackendMeasurements(Predictions):
         self._calibration = ReadoutCalibration(self.device, calibration or {})
         self._noise = GateNoise(self._ledger, self.usual, lambda e: self.size(e).faults.min())
         self._notices: list[str] = []
+        self._first_round = first_round
         for call in stored:
             if served := self._take_in(call):
-                self.count_call(max(meaning.round for meaning in served))
+                self.count_call(served)
 
     @property
     def calibration(self) -> dict[int, QubitReadout]:
@@ -103,7 +107,11 @@ class BackendMeasurements(Predictions):
                 if not split:
                     break
             except DeviceChangedError as error:
-                self._move_to(error.device)
+                self.move_to(error.device)
+                self._notices.append(
+                    f"A qubit or coupling of {error.device.name} died during the run, which moved "
+                    "to others."
+                )
             except (OutOfTimeError, BudgetSpentError) as error:
                 reason = str(error)
                 break
@@ -112,7 +120,7 @@ class BackendMeasurements(Predictions):
             if not missing:
                 break
         if served:
-            self.count_call(max(meaning.round for meaning in served))
+            self.count_call(served)
         if not served.issuperset(before):
             raise BudgetSpentError(reason)
 
@@ -135,6 +143,20 @@ class BackendMeasurements(Predictions):
     def known(self, round: int) -> list[Meaning]:
         """List what has been measured in a round, in order and without references."""
         return [m for m in self._ledger.meanings(round) if m.kind not in _REFERENCES]
+
+    def forget(self, system: int) -> None:
+        """Drop the counts of a finished system, by its `round_key`. What they taught is kept."""
+        self._ledger.forget(system)
+        self._noise.forget(system)
+
+    def move_to(self, device: Device) -> None:
+        """Place the circuits from now on by a newer description of the device."""
+        self.compile_with(self._programs.compiler.moved(device))
+
+    def compile_with(self, compiler: Compiler) -> None:
+        """Use another compiler from now on."""
+        self._programs = Programs(compiler, self._programs.decoupling)
+        self.revise()
 
     def size(self, experiment: Experiment) -> Size:
         """Return the figures of an experiment's unfolded program."""
@@ -170,7 +192,7 @@ class BackendMeasurements(Predictions):
         """Make a job's tasks, within the caps."""
         orders = self.orders(wanted)
         tasks = [self._programs.task(o.experiment, o.fold, o.shots, o.pattern) for o in orders]
-        experiments = [order.experiment for order in orders]
+        tasks, experiments = side_by_side.merged(tasks), [order.experiment for order in orders]
         if shots := self.calibration_shots(experiments, sum(wanted.values())):
             qubits = self._measured_qubits(experiments)
             tasks += self._programs.calibration(qubits, experiments[0].meaning.round, shots)
@@ -182,7 +204,7 @@ class BackendMeasurements(Predictions):
         seconds = sum(task.shots for task in tasks) * budget.shot_seconds
         doubt = seconds * (1 - budget.bills.factors[1] / budget.bills.cautious[1])
         near = seconds > _NEAR_THE_CAP * (budget.max_seconds - budget.seconds)
-        return near and doubt > budget.job_seconds
+        return near and doubt > budget.job_seconds and budget.max_jobs == math.inf
 
     def _run(self, tasks: Sequence[Task], served: set[Meaning]) -> None:
         """Run a job, and add the meanings that got counts to `served`, even if it ends early."""
@@ -198,29 +220,28 @@ class BackendMeasurements(Predictions):
             raise
         served.update(self._take_in(StoredCall(labels, outcome, datetime.now(UTC))))
 
-    def _move_to(self, device: Device) -> None:
-        self._programs = Programs(self._programs.compiler.moved(device), self._programs.decoupling)
-        self.revise()
-        self._notices.append(
-            f"A qubit or coupling of {device.name} died during the run, which moved to others."
-        )
-
     def _take_in(self, call: StoredCall) -> list[Meaning]:
         """Charge a new or stored call, file its counts, and list their meanings but a trial's."""
         self._charge(call)
         self._calibration.advance_to(call.ended)
         entries = zip(call.labels, call.outcome.counts, call.outcome.shots, strict=True)
-        usable = [(label, counts, shots) for label, counts, shots in entries if label and counts]
+        usable = [
+            (*member, shots)
+            for label, counts, shots in entries
+            if label and counts
+            for member in side_by_side.members(label, counts)
+        ]
         self._calibrate([(label, counts) for label, counts, _ in usable])
         for label, counts, shots in usable:
-            if label.meaning.kind == "calibration":
+            kind, round = label.meaning.kind, label.meaning.round
+            if kind == "calibration" or (round < self._first_round and kind != "trial"):
                 continue
             places = [patch.measured for patch in label.patches]
             qubits = (qubit for place in places for qubit in place)
             errors = self._calibration.errors(qubits) if self.noisy else None
             sample = readout.sample(label.signal, counts, shots, places, errors)
             self._ledger.add(label, sample, self.budget.jobs)
-            self._noise.forget_from(label.meaning.round)
+            self._noise.forget_from(round)
         if any(label.meaning.kind == "trial" for label, _, _ in usable):
             self._choose_decoupling(usable[0][0].meaning.round)
         self.revise()

@@ -5,14 +5,14 @@ A real run and the plan's forecast share this, since none of it needs counts.
 
 import math
 from abc import ABC, abstractmethod
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
-from qcg_hw.backends.labels import Patch
+from qcg_hw.backends.labels import Meaning, Patch
 from qcg_hw.backends.target import error
 from qcg_hw.compilation.compiler import Compiler
 from qcg_hw.measurement import references
@@ -162,7 +162,11 @@ class Predictions(ABC):
     def orders(self, wanted: Mapping[Experiment, int]) -> list[Order]:
         """Divide the wanted shots among the circuits of each experiment, and add the echo."""
         shots = ((experiment, max(int(n), FEWEST_SHOTS)) for experiment, n in wanted.items())
-        return [order for pair in shots for order in self._divide(*pair)] + self._echo(wanted)
+        orders = [order for pair in shots for order in self._divide(*pair)]
+        rounds: defaultdict[int, dict[Experiment, int]] = defaultdict(dict)
+        for experiment, n in wanted.items():
+            rounds[experiment.meaning.round][experiment] = n
+        return orders + [echo for own in rounds.values() for echo in self._echo(own)]
 
     def due_trial(self, wanted: Iterable[Experiment]) -> Trial | None:
         """Return the trial of decoupling, if one should go before these experiments."""
@@ -185,16 +189,16 @@ class Predictions(ABC):
         spare = budget.affordable() - len(shots)
         if spare < 0:
             raise BudgetSpentError(
-                "The caps leave no room for another job. Resume with a higher --max-shots or "
-                "--max-qpu-seconds."
+                "The caps leave no room for another job. Resume with a higher "
+                + ("--max-shots or --max-qpu-seconds." if budget.jobs_left else "--max-jobs.")
             )
         if total <= spare + len(shots):
             return list(shots)
         return [1 + (n - 1) * spare // (total - len(shots)) for n in shots]
 
-    def count_call(self, round: int) -> None:
-        """Record a call of `measure`."""
-        self._calls[round] += 1
+    def count_call(self, meanings: Iterable[Meaning]) -> None:
+        """Record a call of `measure` for each round that it served."""
+        self._calls.update({meaning.round for meaning in meanings})
 
     def count_run(self, kind: str, shots: int, gates: int, patches: Sequence[Patch]) -> None:
         """Record the shots of one circuit."""

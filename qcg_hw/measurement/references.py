@@ -103,7 +103,7 @@ def plan_trial(
 ) -> Trial | None:
     """Plan the trial before a run's first experiment; None if it would not pay."""
     state = first.state
-    if state is None:
+    if state is None or budget.max_jobs < math.inf:
         return None
     walk = return_experiment if first.kind in ("amplitude", "overlap") else echo_experiment
     shallow = exposure(walk(state, first.meaning.round, 2))

@@ -25,7 +25,7 @@ from qcg_hw.problems.forms import as_matrix
 from qcg_hw.problems.problem import Problem
 from qcg_hw.problems.vectors import as_vector
 from qcg_hw.results.solution import Quantity
-from qcg_hw.runs.carrying_out import compiler_for
+from qcg_hw.runs.bench import compiler_for
 from qcg_hw.settings import AUTO, Settings
 from qcg_hw.solving.exact_search import ROUNDING
 from qcg_hw.solving.prepared import PreparedProblem

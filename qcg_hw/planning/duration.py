@@ -4,6 +4,9 @@ The prices were fitted to runs of 3 to 15 qubits on one core of a server, and ho
 factor of 2 there.
 """
 
+from collections.abc import Sequence
+
+from qcg_hw.backends.device import Device
 from qcg_hw.planning.obstacles import qubits_needed
 from qcg_hw.planning.rehearsal import Rehearsal
 from qcg_hw.simulation import aer
@@ -16,6 +19,8 @@ _NOISY_GATE_SECONDS, _NOISY_ENTRY_SECONDS = 2e-5, 1.5e-10
 _ENTRY_SECONDS = 2e-10
 # Fitting the spectra of a round goes with the square of its circuits.
 _FIT_SECONDS = 3e-4
+# Compiling the right-hand side of a block, and the same for Aer to run one of its gates.
+_BLOCK_SECONDS, _AER_GATE_SECONDS = 0.2, 1e-3
 
 
 def simulation_seconds(rehearsal: Rehearsal, simulator: str | None = None) -> float:
@@ -32,3 +37,18 @@ def simulation_seconds(rehearsal: Rehearsal, simulator: str | None = None) -> fl
     if (simulator or run.device.simulator) != "fused":
         return seconds + aer.expected_seconds(run.copies, qubits, run.all_gates, run.samples)
     return seconds + run.all_gates * (_NOISY_GATE_SECONDS + _NOISY_ENTRY_SECONDS * 4**qubits)
+
+
+def seconds_for_blocks(
+    counts: Sequence[int], gates: float, device: Device, simulator: str | None = None
+) -> float:
+    """Return the CPU seconds of small solves with so many vectors each, and gates in all."""
+    if not device.simulated:
+        return 0.0
+    seconds = _CIRCUIT_SECONDS * sum(counts)
+    if device.target is None:
+        return seconds
+    per_gate = (
+        _NOISY_GATE_SECONDS if (simulator or device.simulator) == "fused" else _AER_GATE_SECONDS
+    )
+    return seconds + _BLOCK_SECONDS * len(counts) + per_gate * gates

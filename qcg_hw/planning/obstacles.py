@@ -11,7 +11,7 @@ from qcg_hw.circuits import simulate
 from qcg_hw.estimators.inner_products import MOST_DECAY
 from qcg_hw.estimators.methods import METHODS
 from qcg_hw.problems.choice.ranking import cost
-from qcg_hw.settings import MIN_SHOTS
+from qcg_hw.settings import MIN_SHOTS, Settings
 from qcg_hw.simulation.timeline import MAX_NOISY_QUBITS
 from qcg_hw.solving.prepared import PreparedProblem
 from qcg_hw.solving.quantity_circuits import quantity_jobs, tests_residual
@@ -50,7 +50,18 @@ def can_compile(prepared: PreparedProblem, device: Device) -> bool:
 
 def obstacle(prepared: PreparedProblem, device: Device) -> str | None:
     """Name what would stop a run whatever its result, so that not even `force` helps."""
-    qubits, target, settings = qubits_needed(prepared), device.target, prepared.settings
+    if found := too_wide(qubits_needed(prepared), device):
+        return found
+    if not can_compile(prepared, device):
+        return _too_long(prepared)
+    settings = prepared.settings
+    jobs = 1 if METHODS[prepared.method].from_vectors else _OWN_JOBS + settings.read_x
+    return too_tight(settings, jobs + (0 if settings.read_x else quantity_jobs(prepared)), device)
+
+
+def too_wide(qubits: int, device: Device) -> str | None:
+    """Say so if a backend does not hold so many qubits."""
+    target = device.target
     if target is None:
         limit, holder = simulate.MAX_QUBITS, "the noiseless simulators hold"
     elif device.simulated and target.num_qubits > MAX_NOISY_QUBITS:
@@ -59,17 +70,22 @@ def obstacle(prepared: PreparedProblem, device: Device) -> str | None:
         limit, holder = target.num_qubits, f"{device.name} has"
     if qubits > limit:
         return f"It needs {qubits} qubits, and {holder} {limit}. Use a smaller system."
-    if not can_compile(prepared, device):
-        return _too_long(prepared)
+    return None
+
+
+def too_tight(settings: Settings, jobs: int, device: Device) -> str | None:
+    """Say so if the caps do not allow the fewest jobs and shots that give a result."""
     if not device.exact and settings.max_shots < MIN_SHOTS:
         return (
             f"A budget of {settings.max_shots:,} shots is too small to measure anything. "
             f"Raise --max-shots to at least {MIN_SHOTS:,}."
         )
-    jobs = 1 if METHODS[prepared.method].from_vectors else _OWN_JOBS + settings.read_x
-    jobs += 0 if settings.read_x else quantity_jobs(prepared)
+    if device.exact and settings.access.max_jobs:
+        return "The backend exact has no queue, and measures on demand. Leave out --max-jobs."
+    if jobs > (settings.access.max_jobs or math.inf):
+        return f"It takes at least {jobs} jobs. Raise --max-jobs."
     least = jobs * JOB_OVERHEAD_SECONDS + _SPARE_SECONDS + MIN_SHOTS * device.shot_overhead
-    if target and (settings.access.max_qpu_seconds or math.inf) < least:
+    if device.target and (settings.access.max_qpu_seconds or math.inf) < least:
         return (
             "The QPU time that is allowed does not cover the overhead of its jobs. It takes "
             f"--max-qpu-seconds, and a quota, of at least {math.ceil(least)}."

@@ -34,7 +34,8 @@ def make_plan(strategy: Strategy, notices: tuple[str, ...]) -> Plan:
             )
         except InputError:
             continue
-        others.append(choose(ways, strategy.compiler))
+        posed = [replace(way, sharers=prepared.sharers) for way in ways]
+        others.append(choose(posed, strategy.compiler))
     reason = None if strategy.feasible else advice.refusal(strategy)
     plan = _plan_of(strategy, reason, notices, THOROUGH)
     plan = replace(plan, notices=(*plan.notices, *advice.cheaper_with_x(strategy)))
@@ -126,7 +127,7 @@ def _with_rehearsals(plan: Plan, expectation: Expectation) -> Plan:
         sub_job_seconds=float(room),
         upload_bytes=round(sum(weight.bytes for weight in weights)),
         upload_seconds=float(sum(weight.cpu_seconds for weight in weights)),
-        simulation_seconds=simulation_seconds(rehearsal),
+        simulation_seconds=forecast.budget.sharers * simulation_seconds(rehearsal),
         max_two_qubit_gates=forecast.max_two_qubit_gates,
         signal=math.exp(-max(map(forecast.decay, first.search.experiments()))),
         expected_error=min(expectation.error, 1.0),

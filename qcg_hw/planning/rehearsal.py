@@ -62,7 +62,7 @@ class Rehearsal:
         if verdict.x is not None and matrix.is_small:
             true = np.linalg.lstsq(matrix.entries, prepared.b, rcond=1e-14)[0]
             return norm(verdict.x.value - true) / (norm(true) or 1)
-        if round.number or not round.needs_circuits:
+        if round.corrects or not round.needs_circuits:
             return verdict.typical_error
         spectrum, basis = classical_spectrum(prepared.system, prepared.b), prepared.outline.basis
         wanted = basis.inverse(spectrum.nodes)

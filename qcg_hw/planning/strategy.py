@@ -22,9 +22,9 @@ HOPELESS_ERROR = 0.7
 """A run is refused if x is forecast to be this far off, relative to its norm."""
 
 # A later candidate must beat an earlier one's error, or its bill, by this factor.
-_CLEARLY_BETTER = 1.5
+CLEARLY_BETTER = 1.5
 # A bill of a twentieth of a free month is not worth the wait for another rehearsal.
-_SMALL_BILL = 30.0
+SMALL_BILL = 30.0
 # Lanczos goes just past this many iterations on a large system. If x still grows by more than
 # this share, no round would get near it.
 _PROBED_ITERATIONS, _UNFINISHED = 256, 0.1
@@ -183,12 +183,12 @@ def choose(ways: Sequence[PreparedProblem], compiler: Compiler) -> Strategy:
     first = next((one for one in strategies if one.meets_aim), None)
     if first is None:
         return _best(strategies)
-    if first.bill <= _SMALL_BILL:
+    if first.bill <= SMALL_BILL:
         return first
     later = strategies[strategies.index(first) + 1 :]
     rival = next((one for one in later if not one.prepared.system.is_shortcut), None)
     return (
-        rival if rival and rival.meets_aim and _CLEARLY_BETTER * rival.bill < first.bill else first
+        rival if rival and rival.meets_aim and CLEARLY_BETTER * rival.bill < first.bill else first
     )
 
 
@@ -200,5 +200,5 @@ def _on(way: PreparedProblem, compiler: Compiler) -> PreparedProblem:
 
 def _best(strategies: Sequence[Strategy]) -> Strategy:
     least = min(one.error for one in strategies)
-    close = [one for one in strategies if one.error <= _CLEARLY_BETTER * least]
+    close = [one for one in strategies if one.error <= CLEARLY_BETTER * least]
     return min(close, key=lambda one: (one.obstacle is not None, not one.feasible))

@@ -71,6 +71,11 @@ class Matrix:
         """Whether it is cheap to work with all its entries."""
         return self.shape[1] <= SMALL and (self.size <= SMALL or self.shape[1] <= _THIN)
 
+    @property
+    def has_entries(self) -> bool:
+        """Whether its entries may be used, which they may not if it was given as a circuit."""
+        return not isinstance(self.source, BlockEncoding)
+
     @cached_property
     def entries(self) -> np.ndarray:
         """All entries; for small matrices only."""

@@ -4,6 +4,7 @@ import io
 import os
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -36,7 +37,7 @@ class Problem:
 
     Attributes:
         matrix: A.
-        b: The right-hand side.
+        b: The right-hand side. If it has several columns, `columns` gives a problem for each.
         overlap: The vector φ for ⟨φ|x⟩, if there is one.
         observables: The operators whose expectations are wanted.
         least_squares: Whether ‖b − Ax‖ is to be minimised, for an A of any shape and rank.
@@ -44,6 +45,7 @@ class Problem:
         observable_names: A name for each observable.
         notices: A sentence for each guess that was made in reading the files.
         paths: The files that A, b and φ were read from, which no output may replace.
+        x0: The start value, in the shape of x; None for zero.
     """
 
     matrix: Matrix
@@ -55,12 +57,20 @@ class Problem:
     observable_names: tuple[str, ...] = ()
     notices: tuple[str, ...] = ()
     paths: tuple[str, ...] = ()
+    x0: np.ndarray | None = None
 
     @classmethod
     def of(
         cls, a: Any, b: Any, overlap: Any = None, observables: Any = (), least_squares: bool = False
     ) -> "Problem":
         """Check and copy what the user gave."""
+        return cls.without_b(a, overlap, observables, least_squares).with_b(b)
+
+    @classmethod
+    def without_b(
+        cls, a: Any, overlap: Any = None, observables: Any = (), least_squares: bool = False
+    ) -> "Problem":
+        """Check and copy all that many solves may share. `with_b` completes it."""
         notices: list[str] = []
         matrix = as_matrix(a, square=not least_squares, notify=notices.append)
         (rows, columns), state = matrix.shape, None
@@ -70,15 +80,55 @@ class Problem:
             if not state.entries.any():
                 raise InputError("overlap is the zero vector. Give it a state, or leave it out.")
         operators, names = as_observables(observables, columns)
-        rhs = as_vector(b, rows, "b", notify=notices.append)
-        label = (
-            f"A is {_name(a, matrix.source)} ({rows}×{columns}), "
-            f"b is {_name(b, rhs.source) if rhs.entries.any() else 'zero'}"
-        )
-        paths = tuple(path for given in (a, b, overlap) if (path := _path(given)))
+        label, none = f"A is {_name(a, matrix.source)} ({rows}×{columns})", np.zeros(0)
         return cls(
-            matrix, rhs, state, operators, bool(least_squares), label, names, tuple(notices), paths
+            matrix,
+            Vector(none, none),
+            state,
+            operators,
+            bool(least_squares),
+            label,
+            names,
+            tuple(notices),
+            _paths(a, overlap),
         )
+
+    def with_b(self, b: Any, x0: Any = None) -> "Problem":
+        """Check and add a right-hand side, and any start value, to a problem without one."""
+        notices, (rows, columns) = list(self.notices), self.matrix.shape
+        rhs = as_vector(b, rows, "b", columns=True, notify=notices.append)
+        label = f"{self.label}, b is {_name(b, rhs.source) if rhs.entries.any() else 'zero'}"
+        count = rhs.entries.size // rows
+        label += f" with {count} columns" * (count > 1)
+        start = None
+        if x0 is not None:
+            side = "rows" if self.matrix.is_square else "columns"
+            start = as_vector(
+                x0, columns, "x0", of=side, columns=True, notify=notices.append
+            ).entries
+            if start.shape[1:] != rhs.entries.shape[1:]:
+                raise InputError(
+                    f"b has {count} columns, and x0 has {start.size // columns}. Give x0 a column "
+                    "for each of b's."
+                )
+        paths = (*self.paths, *_paths(b, x0))
+        return replace(self, b=rhs, x0=start, label=label, notices=tuple(notices), paths=paths)
+
+    @cached_property
+    def columns(self) -> list["Problem"]:
+        """The problem of each column of b."""
+        entries, x0 = self.b.entries, self.x0
+        if entries.ndim == 1:
+            return [self]
+        return [
+            replace(self, b=Vector(own, own), x0=None if x0 is None else x0[:, index])
+            for index, own in enumerate(entries.T)
+        ]
+
+    @property
+    def leading_column(self) -> "Problem":
+        """The first column that is not zero, for which a way to solve them all is chosen."""
+        return max(self.columns, key=lambda column: bool(column.b.entries.any()))
 
     def misfit(self, residual: np.ndarray) -> float:
         """Return the norm that decides convergence: ‖r‖, or for least squares ‖A†r‖.
@@ -93,6 +143,7 @@ class Problem:
         description = {
             "A": _dump(self.matrix.source, "A", files),
             "b": _dump(self.b.source, "b", files),
+            "x0": None if self.x0 is None else _dump(self.x0, "x0", files),
             "overlap": self.overlap and _dump(self.overlap.source, "overlap", files),
             "observables": [_dump(operator, "", files) for operator in self.observables],
             "least_squares": self.least_squares,
@@ -120,12 +171,17 @@ class Problem:
             observable_names=tuple(description.get("observable_names", problem.observable_names)),
             notices=tuple(description.get("notices", ())),
             paths=stored_paths(description),
+            x0=description.get("x0") and _load(description["x0"], file),
         )
 
 
 def stored_paths(description: dict[str, Any]) -> tuple[str, ...]:
     """Return the `paths` of a dumped problem without loading it. Format 1 has none."""
     return tuple(description.get("paths", ()))
+
+
+def _paths(*given: Any) -> tuple[str, ...]:
+    return tuple(path for one in given if (path := _path(one)))
 
 
 def _path(given: Any) -> str | None:

@@ -5,7 +5,7 @@ block encoding's circuit.
 """
 
 import math
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from typing import Any, Literal
 
@@ -87,6 +87,14 @@ class System:
     option: Option
     notices: tuple[str, ...] = ()
     stored: Stored = None
+
+    def of_problem(self, problem: Problem) -> "System":
+        """Return the same way for a problem with another b. The two share their circuits."""
+        if problem is self.problem:
+            return self
+        other = replace(self, problem=problem)
+        vars(other).update(_built=self._built, encoding=self.encoding)
+        return other
 
     @property
     def prepared(self) -> Matrix:
@@ -186,12 +194,16 @@ class System:
     @property
     def recipe(self) -> Recipe:
         """What `system_from` rebuilds this system from."""
+        return replace(self.unbuilt_recipe, stored=self._built.record() or self.stored)
+
+    @property
+    def unbuilt_recipe(self) -> Recipe:
+        """The recipe without its fitted circuit. Another fit measures the same vectors."""
         rows, columns = (
             None if scale is None else scale.tolist()
             for scale in (self.steps.row_scale, self.steps.column_scale)
         )
-        stored = self._built.record() or self.stored
-        return Recipe(self.preparation, self.kind, self.option.name, stored, rows, columns)
+        return Recipe(self.preparation, self.kind, self.option.name, self.stored, rows, columns)
 
     def state(
         self, entries: np.ndarray, circuit: QuantumCircuit | None = None, *, plain: bool = False

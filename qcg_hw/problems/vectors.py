@@ -10,6 +10,7 @@ from qiskit import QuantumCircuit
 from qiskit.circuit import Gate
 from scipy import sparse
 
+from qcg_hw.backends.labels import MOST_COLUMNS
 from qcg_hw.circuits.encodings.custom import unitary_copy
 from qcg_hw.circuits.simulate import Statevectors
 from qcg_hw.errors import InputError
@@ -44,6 +45,7 @@ def as_vector(
     name: str,
     *,
     of: str = "rows",
+    columns: bool = False,
     notify: Callable[[str], None] | None = None,
 ) -> Vector:
     """Check a vector against the size of A, and copy it.
@@ -53,6 +55,7 @@ def as_vector(
         size: The length that it must have.
         name: What messages call it.
         of: Whether that length is A's `rows` or its `columns`.
+        columns: Whether it may have several columns, which make its entries two-dimensional.
         notify: Gets a line for each guess that reading a file took.
     """
     if isinstance(given, str) and given in BUILT_IN:
@@ -73,8 +76,15 @@ def as_vector(
             f"{name} must be 'point', 'uniform' or a file, and {given!r} is none of them."
         )
     if isinstance(given, str | PathLike):
-        given = read_vector(given, size=size, name=name, notify=notify)
+        given = read_vector(given, size=size, name=name, columns=columns, notify=notify)
     entries = numbers(given.toarray() if sparse.issparse(given) else given, name)
+    if columns and entries.ndim == 2 and len(entries) == size < entries.size:
+        if (count := entries.size // size) > MOST_COLUMNS:
+            raise InputError(
+                f"{name} has {count:,} columns, and the limit is {MOST_COLUMNS:,}. "
+                "Solve them in parts, with one Solver."
+            )
+        return Vector(entries, entries)
     if entries.shape not in ((size,), (size, 1), (1, size)):
         found = f"{len(entries)} entries" if entries.ndim == 1 else f"the shape {entries.shape}"
         raise InputError(f"{name} has {found}, and A has {size} {of}. Give it {size} entries.")

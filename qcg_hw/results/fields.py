@@ -171,6 +171,13 @@ class SolutionFields:
         notices: What a reader of the result should know.
         seed: The seed, which repeats a simulated run.
         run_dir: The run directory, if there is one.
+        errors: `error` after each round, or each cycle over the blocks, up to 1.
+        blocks: The small systems that A was cut into; 1 if it was solved as a whole. With blocks, a
+            round is a cycle, and `history` has one entry for each of its steps.
+        cores: With blocks, the one that corrects each unknown; −1 for a fixed value.
+        columns: If b has several columns, the solution of each, with the cost of all. Then x has as
+            many columns, `energy` and `norm` are those of all together, and the status, `error`
+            and `residual` are the worst column's.
     """
 
     x: np.ndarray | None
@@ -218,6 +225,10 @@ class SolutionFields:
     circuit_error: float = math.inf
     aim: float | None = None
     shortfall: str | None = None
+    errors: tuple[float, ...] = field(default=(), repr=False)
+    blocks: int = 1
+    cores: tuple[int, ...] = field(default=(), repr=False)
+    columns: "tuple[SolutionFields, ...]" = field(default=(), repr=False)
 
     @property
     def converged(self) -> bool:
@@ -263,6 +274,7 @@ class PlanFields:
         mitigation: `none`, `m3` or `full`.
         qtol: The target for the quantities, if that is the target.
         notices: What should be known before running it.
+        blocks: The small systems that A would be cut into; 1 if it is solved as a whole.
         alternative: The plan for the other method, whose own `alternative` is None.
     """
 
@@ -299,3 +311,4 @@ class PlanFields:
     upload_seconds: float = 0.0
     simulation_seconds: float = 0.0
     qtol: float | None = None
+    blocks: int = 1

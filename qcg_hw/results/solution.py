@@ -18,7 +18,8 @@ from qcg_hw.results.fields import Iteration, Layout, PlanFields, Quantity, Solut
 
 __all__ = ["Iteration", "Layout", "Plan", "Quantity", "Solution", "solution_from_dict"]
 
-_MAY_BE_INFINITE = "target", "circuit_error"
+_MAY_BE_INFINITE = "target", "error", "circuit_error"
+_TUPLES = "notices", "preparation", "observables", "errors", "cores"
 _LAYOUT_LISTS = "couplings", "device_couplings", "patches"
 
 
@@ -26,6 +27,7 @@ _LAYOUT_LISTS = "couplings", "device_couplings", "patches"
 class Solution(SolutionFields):
     """The result of a run. `SolutionFields` describes each attribute."""
 
+    columns: "tuple[Solution, ...]" = field(default=(), repr=False)
     _build_circuit: Callable[[], QuantumCircuit] | None = field(default=None, repr=False)
 
     @cached_property
@@ -33,8 +35,11 @@ class Solution(SolutionFields):
         """The circuit that leaves x/‖x‖ on its first qubits whenever all others read 0.
 
         Its polynomial is chosen in the first round, for a usable `success_probability`. So it has
-        an error of its own, `circuit_error`.
+        an error of its own, `circuit_error`. After blocks or a start value x0, no one polynomial
+        gives x, and the circuit prepares the measured x instead.
         """
+        if self.columns:
+            raise InputError("x has several columns. Each has a circuit: columns[k].circuit.")
         if self._build_circuit is None:
             raise InputError("x is zero, so no circuit prepares it. Use a b that is not zero.")
         return self._build_circuit()
@@ -76,9 +81,7 @@ class Plan(PlanFields):
         return summary.plan_html(self)
 
 
-def solution_from_dict(
-    data: dict[str, Any], run_dir: Path, build_circuit: Callable[[], QuantumCircuit] | None
-) -> Solution:
+def solution_from_dict(data: dict[str, Any], run_dir: Path) -> Solution:
     """Rebuild a solution from what `to_dict` gave."""
 
     def quantity(entry: dict[str, float]) -> Quantity:
@@ -100,12 +103,13 @@ def solution_from_dict(
             tuple(layout["qubits"]),
             *(tuple(map(tuple, layout.get(key, ()))) for key in _LAYOUT_LISTS),
         ),
-        **{key: tuple(data.get(key, ())) for key in ("notices", "preparation", "observables")},
+        **{key: tuple(data.get(key, ())) for key in _TUPLES},
+        **{key: math.inf for key in ("error", "circuit_error") if data.get(key) is None},
+        "columns": tuple(solution_from_dict(one, run_dir) for one in data.get("columns", ())),
         "run_dir": run_dir,
         "target": math.inf if data.get("qtol") else data["target"],
-        "circuit_error": math.inf if data.get("circuit_error") is None else data["circuit_error"],
     }
-    return Solution(**values, _build_circuit=build_circuit)
+    return Solution(**values)
 
 
 def _plain(value: Any) -> Any:
@@ -114,7 +118,7 @@ def _plain(value: Any) -> Any:
     if isinstance(value, Quantity):
         imaginary = {"imag": value.value.imag} if isinstance(value.value, complex) else {}
         return {"value": value.value.real, **imaginary, "std": value.std}
-    if isinstance(value, Plan):
+    if isinstance(value, Plan | Solution):
         return value.to_dict()
     if isinstance(value, Iteration | Layout):
         return {key: _plain(entry) for key, entry in asdict(value).items()}

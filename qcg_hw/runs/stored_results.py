@@ -1,98 +1,125 @@
-"""The result of a recorded run: how it is stored, read back, and set aside for a better one."""
+"""The result of a recorded solve: how it is stored, read back, and set aside for a better one."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
+import numpy as np
 from numpy.polynomial import Chebyshev
 from qiskit import QuantumCircuit
 
+from qcg_hw.circuits.encodings.dense import qubits_for
+from qcg_hw.circuits.states import prepare
 from qcg_hw.legacy import runs as legacy
+from qcg_hw.problems.problem import Problem
 from qcg_hw.results.solution import Solution, solution_from_dict
-from qcg_hw.runs.inputs import caps_in_force, prepared_from, with_caps
+from qcg_hw.runs.inputs import caps_in_force, prepared_from
+from qcg_hw.runs.records import SolveRecords
 from qcg_hw.settings import Settings
+from qcg_hw.solving.prepared import PreparedProblem
 from qcg_hw.storage.manifest import VERSION
-from qcg_hw.storage.run_directory import RunDirectory
 
 _RECORD = "result"
 
-Polynomial = dict[str, Any]
-"""The first round's Chebyshev coefficients, as `polynomial`, and their `polynomial_version`."""
+Polynomials = dict[str, Any]
+"""The Chebyshev coefficients of the first column's circuit, as `polynomial`, those of any further
+columns as `polynomials`, and their `polynomial_version`."""
 
 
-def polynomial_of(coefficients: list[float]) -> Polynomial:
-    """Describe a polynomial that today's solver has found."""
-    return {"polynomial": coefficients, "polynomial_version": VERSION}
+def polynomials(found: Sequence[list[float] | None], records: SolveRecords | None) -> Polynomials:
+    """Describe each column's polynomial. Where one was not found again, the stored ones stay."""
+    if None not in found:
+        return {"polynomial": found[0], "polynomials": found[1:], "polynomial_version": VERSION}
+    return _stored((records.read(_RECORD) if records else None) or {})
 
 
-def stored_polynomial(directory: RunDirectory | None) -> Polynomial:
-    """Return the polynomial of the stored result; an empty one if there is none."""
-    record = (directory.read_record(_RECORD) if directory else None) or {}
-    return {"polynomial": []} | {key: record[key] for key in record if key.startswith("polynomial")}
+def has_polynomial(polynomials: Polynomials) -> bool:
+    """Tell whether the circuit of any column applies a polynomial."""
+    return any(map(any, _of_columns(polynomials)))
 
 
 def store_solution(
-    directory: RunDirectory, solution: Solution, polynomial: Polynomial, quota_cap: float | None
+    records: SolveRecords, solution: Solution, polynomials: Polynomials, quota_cap: float | None
 ) -> None:
-    """Finish a run. `quota_cap` is all the QPU time that the quota allowed, if it was the cap."""
+    """Finish a solve. `quota_cap` is all the QPU time that the quota allowed, if it was the cap."""
     record = {"version": VERSION, "solution": solution.to_dict(), "quota_cap": quota_cap}
-    directory.write_record(_RECORD, record | polynomial)
+    records.write(_RECORD, record | polynomials)
 
 
-def stored_solution(directory: RunDirectory) -> Solution | None:
-    """Return the latest result of a run, or None if it has none yet."""
-    if (record := directory.read_record(_RECORD)) is None:
+def stored_solution(records: SolveRecords) -> Solution | None:
+    """Return the latest result of a solve, or None if it has none yet."""
+    if (record := records.read(_RECORD)) is None:
         return None
-    description = directory.description
-    files = {name: directory.file(name) for name in directory.file_names}
-    solution = legacy.completed_solution(record, description, files.__getitem__)
-    builder = circuit_builder(description, files, stored_polynomial(directory))
-    return solution_from_dict(solution, directory.path, builder)
+    description, files = records.description, records.files
+    plain = legacy.completed_solution(record, description, files.__getitem__)
+    solution = solution_from_dict(plain, records.directory.path)
+    return with_circuits(solution, description, files, _stored(record))
 
 
-def goes_on(
-    directory: RunDirectory,
-    solution: Solution,
-    max_shots: float | None,
-    max_qpu_seconds: float | None,
-) -> bool:
-    """Tell whether a run with a result is to go on: it fell short, and now has a higher cap."""
-    record = directory.read_record(_RECORD) or {}
+def goes_on(records: SolveRecords, solution: Solution, caps: Mapping[str, Any]) -> bool:
+    """Tell whether a solve with a result is to go on: it fell short, and now has a higher cap."""
+    record = records.read(_RECORD) or {}
     if record.get("reopened"):
         return True
-    if max_shots is None and max_qpu_seconds is None:
+    if not any(cap is not None for cap in caps.values()):
         return False
-    old = caps_in_force(directory, Settings.from_json(directory.description["settings"]))
-    new = with_caps(old, max_shots, max_qpu_seconds)
-    had_seconds = record.get("quota_cap") or old.access.max_qpu_seconds
-    more_time = bool(max_qpu_seconds and had_seconds and max_qpu_seconds > had_seconds)
-    short = not solution.converged or solution.error > old.error_aim(exact=False)
-    return short and (new.max_shots > old.max_shots or more_time)
+    old = caps_in_force(records.directory, Settings.from_json(records.description["settings"]))
+    new, had = old.with_caps(**caps).caps, old.caps
+    had["max_qpu_seconds"] = record.get("quota_cap") or had["max_qpu_seconds"]
+    higher = any(caps.get(name) and cap and new[name] > cap for name, cap in had.items())
+    aim = solution.aim or old.error_aim(exact=False)
+    return higher and (not solution.converged or solution.error > aim)
 
 
-def reopen(directory: RunDirectory) -> None:
-    """Note that the run goes on. Its result stays readable until there is a new one."""
-    if (record := directory.read_record(_RECORD)) is not None:
-        directory.write_record(_RECORD, record | {"reopened": True})
+def reopen(records: SolveRecords) -> None:
+    """Note that the solve goes on. Its result stays readable until there is a new one."""
+    if (record := records.read(_RECORD)) is not None:
+        records.write(_RECORD, record | {"reopened": True})
 
 
-def circuit_builder(
-    description: dict[str, Any], files: dict[str, bytes], polynomial: Polynomial
-) -> Callable[[], QuantumCircuit] | None:
-    """Put off the phase factors until the circuit is wanted, with plain values that pickle."""
-    if not any(polynomial["polynomial"]):
-        return None
-    return partial(_circuit, description, files, polynomial)
+def with_circuits(
+    solution: Solution,
+    description: dict[str, Any],
+    files: dict[str, bytes],
+    polynomials: Polynomials,
+) -> Solution:
+    """Let a solution build its circuit once that is wanted, from plain values that pickle."""
+
+    def completed(column: int, own: Solution) -> Solution:
+        build: Callable[[], QuantumCircuit] | None = None
+        if any(_of_columns(polynomials)[column]):
+            build = partial(_circuit, description, files, polynomials, column)
+        elif own.x is not None and own.x.any():
+            build = partial(_loading, own.x.copy())
+        return replace(own, _build_circuit=build)
+
+    if not solution.columns:
+        return completed(0, solution)
+    return replace(solution, columns=tuple(completed(*one) for one in enumerate(solution.columns)))
+
+
+def _stored(record: dict[str, Any]) -> Polynomials:
+    return {"polynomial": []} | {key: record[key] for key in record if key.startswith("polynomial")}
+
+
+def _of_columns(polynomials: Polynomials) -> list[list[float]]:
+    return [polynomials["polynomial"], *polynomials.get("polynomials", ())]
+
+
+def _loading(x: np.ndarray) -> QuantumCircuit:
+    return prepare(np.pad(x, (0, 2 ** qubits_for(len(x)) - len(x))))
 
 
 def _circuit(
-    description: dict[str, Any], files: dict[str, bytes], polynomial: Polynomial
+    description: dict[str, Any], files: dict[str, bytes], polynomials: Polynomials, column: int
 ) -> QuantumCircuit:
-    if (old := legacy.solution_circuit(polynomial, description, files.__getitem__)) is not None:
+    if (old := legacy.solution_circuit(polynomials, description, files.__getitem__)) is not None:
         return old
-    prepared = prepared_from(description, files.__getitem__)
+    problem = Problem.load(description["problem"], files.__getitem__)
+    prepared = prepared_from(description, problem.columns[column])
+    assert isinstance(prepared, PreparedProblem)
     system = prepared.system
     domain = (-1, 1) if system.kind == "normal" else system.interval
-    return system.solution_circuit(
-        prepared.first_round.state, Chebyshev(polynomial["polynomial"], domain=domain)
-    )
+    series = Chebyshev(_of_columns(polynomials)[column], domain=domain)
+    return system.solution_circuit(prepared.first_round.state, series)

@@ -150,18 +150,16 @@ class LocalRunner:
     def complete(self, work: Work, tasks: Sequence[Task]) -> Outcome:
         """Run a new call, with random numbers that depend on its number in the run."""
         local, cap = self.local(), self.access.max_qpu_seconds
-        if cap is not None and local.device.target is not None:
-            packed = jobs.pack_for(
-                local.device, tasks, self.access.suppression_on(local.device).twirls
+        device, packed = local.device, []
+        if (cap or self.access.max_jobs) and device.target is not None:
+            packed = jobs.pack_for(device, tasks, self.access.suppression_on(device).twirls)
+        work.require_room(len(packed) or 1, self.access.max_jobs)
+        needed = sum(device.qpu_seconds(jobs.tasks_of(job, tasks)) for job in packed)
+        if cap is not None and needed > (left := max(cap - work.spent, 0)):
+            raise OutOfTimeError(
+                f"The next circuits need about {needed:.1f} QPU seconds, and the cap leaves "
+                f"{left:.1f}, so they were not submitted. Resume with a higher --max-qpu-seconds."
             )
-            needed = sum(local.device.qpu_seconds(jobs.tasks_of(job, tasks)) for job in packed)
-            left = max(cap - work.spent, 0)
-            if needed > left:
-                raise OutOfTimeError(
-                    f"The next circuits need about {needed:.1f} QPU seconds, and the cap leaves "
-                    f"{left:.1f}, so they were not submitted. Resume with a higher "
-                    "--max-qpu-seconds."
-                )
         local.calls = work.call.number
         return local.run(tasks)
 

@@ -12,6 +12,7 @@ from qcg_hw.estimators.amplitudes import Amplitudes
 from qcg_hw.problems.forms import as_matrix
 from qcg_hw.problems.vectors import norm
 from qcg_hw.results.solution import Quantity
+from qcg_hw.solving.posed import PosedProblem
 from qcg_hw.solving.prepared import PreparedProblem
 
 
@@ -44,7 +45,7 @@ def _doubt(std: float, size: float) -> float:
     return 2 * std / size if size else math.inf if std else 0.0
 
 
-def answers_from_x(prepared: PreparedProblem, x: Amplitudes) -> Answers:
+def answers_from_x(prepared: PosedProblem, x: Amplitudes) -> Answers:
     """Work the numbers out from the measured amplitudes."""
     problem, length = prepared.problem, norm(x.value)
     unit = x.value / (length or 1)

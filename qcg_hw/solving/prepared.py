@@ -11,13 +11,13 @@ from qcg_hw.estimators.amplitudes import Amplitudes
 from qcg_hw.estimators.methods import CHEAPEST
 from qcg_hw.krylov.outline import Basis, Outline
 from qcg_hw.krylov.spectrum import Spectrum
-from qcg_hw.measurement.budget import Budget
 from qcg_hw.problems.classical import classical_spectrum
 from qcg_hw.problems.forms import as_matrix
 from qcg_hw.problems.problem import Problem
 from qcg_hw.problems.system import System
 from qcg_hw.problems.vectors import norm
-from qcg_hw.settings import AUTO, COMPUTED, DEFAULT_RTOL, Settings
+from qcg_hw.settings import AUTO, COMPUTED, Settings
+from qcg_hw.solving.posed import PosedProblem
 from qcg_hw.solving.schedule import Aim
 
 # A 95% bound is about twice the root mean square, and a residual varies a little less than that.
@@ -32,32 +32,18 @@ def asks_only_sums(problem: Problem, settings: Settings) -> bool:
 
 
 @dataclass(frozen=True, eq=False)
-class PreparedProblem:
-    """A problem, the settings, and the choices that were made for them.
+class PreparedProblem(PosedProblem):
+    """A problem that is solved as a whole, with the choices that were made for it.
 
     Attributes:
-        problem: What is solved.
-        settings: The options as given.
         system: The prepared and encoded system.
         method: The method of the first round.
         refinements: The most rounds after the first.
     """
 
-    problem: Problem
-    settings: Settings
     system: System
     method: str
     refinements: int
-
-    @property
-    def b(self) -> np.ndarray:
-        """The entries of b."""
-        return self.problem.b.entries
-
-    @cached_property
-    def is_complex(self) -> bool:
-        """Whether x is complex."""
-        return self.problem.matrix.is_complex or np.iscomplexobj(self.b)
 
     @cached_property
     def outline(self) -> Outline:
@@ -73,26 +59,15 @@ class PreparedProblem:
             gap_shapes_x=self.settings.spectrum == COMPUTED,
         )
 
-    @cached_property
-    def scale(self) -> float:
-        """What residuals are relative to: ‖b‖, or for least squares ‖A†b‖; 1 if that is zero."""
-        return self.problem.misfit(self.b) or 1.0
-
-    @cached_property
-    def tolerance(self) -> float:
-        """The largest residual that meets the target; infinite if that is `xtol` or `qtol`."""
-        settings = self.settings
-        if settings.eps is not None:
-            least = self.problem.matrix.smallest_singular_value
-            return settings.eps * least ** (2 if self.problem.least_squares else 1)
-        if settings.xtol or settings.quantity_target:
-            return math.inf
-        return (settings.rtol or DEFAULT_RTOL) * self.scale
-
     @property
     def asks_only_sums(self) -> bool:
         """Whether the target is only for sums over the spectrum: the energy and the norm."""
         return asks_only_sums(self.problem, self.settings) and self.system.kind != "normal"
+
+    @property
+    def needs_circuits(self) -> bool:
+        """Whether anything is left to solve, after x0 and once fixed values are moved."""
+        return self.first_round.needs_circuits
 
     @cached_property
     def observable_norms(self) -> list[float]:
@@ -102,24 +77,22 @@ class PreparedProblem:
     @cached_property
     def first_round(self) -> "Round":
         """The solve itself. Rehearsals and the run share it, and so its compiled circuits."""
-        return Round(self, 0, np.zeros(self.problem.matrix.shape[1]))
+        return Round(self, 0, self.start)
 
     def under(self, settings: Settings) -> "PreparedProblem":
         """Return the same choices under other caps."""
         return self if settings == self.settings else replace(self, settings=settings)
 
+    def of_problem(self, problem: Problem, key: int) -> "PreparedProblem":
+        """Return the same choices and circuits for another b or x0, under a `round_key`."""
+        if problem is self.problem and (key, 1) == (self.key, self.sharers):
+            return self
+        system = self.system.of_problem(problem)
+        return replace(self, problem=problem, system=system, key=key, sharers=1)
+
     def method_of(self, number: int) -> str:
         """Return the method of a round. In a stored run, `auto` may have begun with another."""
         return CHEAPEST if number and self.settings.method == AUTO else self.method
-
-    def budget(self) -> Budget:
-        """Return an untouched budget."""
-        return Budget(self.settings.max_shots, self.settings.access.max_qpu_seconds or math.inf)
-
-    def residual_of(self, x: np.ndarray) -> np.ndarray:
-        """Return b − Ax: the one product with A that a run makes."""
-        residual = self.b - self.problem.matrix.apply(x)
-        return residual if self.is_complex else residual.real
 
 
 @dataclass(frozen=True, eq=False)
@@ -142,15 +115,27 @@ class Round:
     spectrum: Spectrum | None = None
     least_shots: int = 0
 
+    @property
+    def key(self) -> int:
+        """What its experiments have as `Meaning.round`."""
+        return self.prepared.key + self.number
+
+    @property
+    def corrects(self) -> bool:
+        """Whether it solves for a residual, and not for b itself."""
+        return bool(self.number or self.before.any())
+
     @cached_property
     def rhs(self) -> np.ndarray:
         """The right-hand side, in the user's units."""
-        return self.prepared.residual_of(self.before) if self.number else self.prepared.b
+        return self.prepared.residual_of(self.before) if self.corrects else self.prepared.b
 
     @property
     def needs_circuits(self) -> bool:
         """Whether anything is left to solve once fixed values are moved."""
         prepared = self.prepared
+        if prepared.start_suffices:
+            return False
         return bool(prepared.problem.misfit(self.rhs) and prepared.system.rhs(self.rhs).any())
 
     @cached_property
@@ -177,7 +162,9 @@ class Round:
         error /= margins[0]
         residual = self.residual_goal / margins[1]
         unit = norm(self.units) / math.sqrt(len(self.units))
-        return Aim(max(error, _AIM_RANGE[0]), residual, norm(self.before) / unit)
+        length = norm(self.before)
+        length = length if settings.xtol else min(length, norm(self.before - prepared.start))
+        return Aim(max(error, _AIM_RANGE[0]), residual, length / unit)
 
     @property
     def residual_goal(self) -> float:
@@ -214,5 +201,5 @@ class Round:
 
     def _state(self, *, plain: bool) -> State:
         system = self.prepared.system
-        circuit = None if self.number else self.prepared.problem.b.circuit
+        circuit = None if self.corrects else self.prepared.problem.b.circuit
         return system.state(system.rhs(self.rhs), circuit, plain=plain)

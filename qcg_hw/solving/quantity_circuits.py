@@ -57,7 +57,7 @@ class QuantityCircuits:
                     measurements,
                     self._basis,
                     round.vector_state,
-                    round.number,
+                    round.key,
                     is_complex=prepared.is_complex or np.iscomplexobj(state.vector),
                     entries=np.arange(1),
                     reference=state,
@@ -74,8 +74,8 @@ class QuantityCircuits:
     def residual_test(self, coefficients: np.ndarray) -> Experiment:
         """Describe the swap test of a polynomial's residual with itself, or find the stored one."""
         r = 1 - times_matrix(self._basis.polynomial(coefficients))
-        test = swap_experiment(self._round.state, self._round.number, r, r)
-        for meaning in self._measurements.known(self._round.number):
+        test = swap_experiment(self._round.state, self._round.key, r, r)
+        for meaning in self._measurements.known(self._round.key):
             own = meaning.polynomials[0] if meaning.detail == _RESIDUAL else ()
             if len(own) == len(r) and np.allclose(own, r.coef):
                 return replace(test, meaning=meaning)
@@ -89,7 +89,7 @@ class QuantityCircuits:
     def stored_polynomial(self) -> np.ndarray | None:
         """Return the coefficients of the latest polynomial that a circuit has been run for."""
         basis = self._basis
-        for meaning in reversed(self._measurements.known(self._round.number)):
+        for meaning in reversed(self._measurements.known(self._round.key)):
             if meaning.kind == "pauli":
                 return np.array(meaning.polynomials[0][basis.odd :: 1 + basis.odd])
             if meaning.detail == _RESIDUAL:

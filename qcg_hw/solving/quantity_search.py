@@ -339,7 +339,7 @@ class QuantitySearch(Search[SolutionFit, Verdict]):
         return int(min(max(wanted, FEWEST_FOR_A_TEST), max(allowed, 1)))
 
     def _fault(self, fit: SolutionFit) -> str:
-        return fault_of(fit, self.measurements, self.round.number)
+        return fault_of(fit, self.measurements, self.round.key)
 
     def _stray(self, fit: SolutionFit) -> Spectrum:
         """Return the weight that faults in the preparation of b may have spread over all modes.

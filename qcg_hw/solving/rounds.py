@@ -14,10 +14,12 @@ from typing import Any
 import numpy as np
 from numpy.polynomial import Chebyshev
 
+from qcg_hw.estimators.amplitudes import Amplitudes
 from qcg_hw.estimators.methods import METHODS
 from qcg_hw.krylov.cg import Iterate
 from qcg_hw.measurement.measurements import BudgetSpentError, Measurements
 from qcg_hw.problems.extent import SINGULAR
+from qcg_hw.problems.vectors import norm
 from qcg_hw.results.solution import Iteration
 from qcg_hw.solving.answers import answers_from_x
 from qcg_hw.solving.exact_search import ExactSearch
@@ -64,10 +66,14 @@ class RoundResult:
     def miss(self) -> float:
         """By what factor it misses the target, or the error that is aimed at besides."""
         prepared, verdict = self.round.prepared, self.verdict
-        exact = self.search is not None and self.search.measurements.exact
         residual = verdict.residual / max(prepared.tolerance, np.finfo(float).tiny)
-        error = verdict.error / prepared.settings.error_aim(exact=exact)
-        return min(max(residual, error, self._miss_of_quantities), 1e100)
+        return min(max(residual, verdict.error / self.error_aim, self._miss_of_quantities), 1e100)
+
+    @property
+    def error_aim(self) -> float:
+        """The error that its x should have."""
+        exact, x = self.search is not None and self.search.measurements.exact, self.verdict.x
+        return self.round.prepared.error_aim(x.value if x else None, exact=exact)
 
     @property
     def doubt(self) -> float:
@@ -212,7 +218,7 @@ def _helps(results: Sequence[RoundResult]) -> bool:
     """Tell whether the latest round has made progress."""
     *earlier, now = (result.verdict for result in results)
     if not earlier:
-        return now.typical_error < 1 or now.residual < results[0].round.prepared.scale
+        return now.typical_error < 1 or now.residual < results[0].round.prepared.start_misfit
     if now.error < _LOWER_ERROR * min(one.error for one in earlier):
         return True
     before = earlier[-1]
@@ -248,9 +254,12 @@ def _next_round(round: Round, results: Sequence[RoundResult], stored: np.ndarray
 
 
 def _without_circuits(round: Round) -> RoundResult:
-    """Finish where the right-hand side is zero once fixed values are moved."""
+    """Finish where the right-hand side is zero once fixed values are moved, or x0 suffices."""
     prepared, x = round.prepared, round.corrected(None)
     residual = prepared.problem.misfit(prepared.residual_of(x.value))
+    error = prepared.certain_error(x.value, residual) if prepared.start_suffices else 0.0
+    x = Amplitudes.within(x.value, error * norm(x.value)) if error < math.inf else x
     read = x if prepared.settings.read_x else None
     answers, nothing = answers_from_x(prepared, x), Chebyshev([0.0])
-    return RoundResult(round, Verdict(read, answers, residual, 0.0, 0.0, nothing, "noise_limited"))
+    verdict = Verdict(read, answers, residual, error, error, nothing, "noise_limited")
+    return RoundResult(round, verdict)

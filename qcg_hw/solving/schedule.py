@@ -30,7 +30,7 @@ _DEPTH_RUNG, _PARTS_RUNG = 1.25, 1.4
 # A ladder of shots has so many rungs that trying all is about this much arithmetic, within limits.
 _LADDER_WORK, _FEWEST_RUNGS, _MOST_RUNGS = 2e8, 6, 32
 # A cheaper choice is as good as the best if its error is within this factor.
-_AS_GOOD = 1.05
+AS_GOOD = 1.05
 # A squared residual this small is rounding, which no further round removes.
 _EXHAUSTED = 1e-32
 # Below this many shots for each circuit, the errors of a round cannot be judged.
@@ -115,15 +115,19 @@ class RoundModel:
         return np.linalg.solve(normal, (weighted @ self._inverse)[..., None])[..., 0], noise
 
 
+def depths_up_to(most: int) -> np.ndarray:
+    """List the numbers of vectors that are worth comparing."""
+    rungs = math.ceil(math.log(most / 2) / math.log(_DEPTH_RUNG)) + 1
+    return np.unique(np.geomspace(2, most, rungs).round().astype(int))
+
+
 def best_depth(outline: Outline, costs: ReadingCosts, shots: float) -> int:
     """Return the fewest vectors that do about as well as any number, the checking one included."""
     most = len(costs.variance)
-    spectrum = typical_spectrum(outline, most)
-    rungs = math.ceil(math.log(most / 2) / math.log(_DEPTH_RUNG)) + 1
-    counts = np.unique(np.geomspace(2, most, rungs).round().astype(int))
+    spectrum, counts = typical_spectrum(outline, most), depths_up_to(most)
     models = (RoundModel(outline, costs.first(count), spectrum) for count in counts)
     errors = np.array([model.errors(model.after(np.array([shots])))[0] for model in models])
-    return int(counts[np.argmax(errors <= _AS_GOOD * errors.min())])
+    return int(counts[np.argmax(errors <= AS_GOOD * errors.min())])
 
 
 @dataclass(frozen=True)
@@ -160,7 +164,7 @@ def round_shots(model: RoundModel, aim: Aim, allowance: Allowance) -> int:
     costs, errors = _equal_rounds(model, aim, allowance, shots)
     if np.isfinite(costs).any():
         return int(shots[np.argmin(costs)])
-    good = errors <= _AS_GOOD * errors.min()
+    good = errors <= AS_GOOD * errors.min()
     # Where gate noise limits a last round, fewer shots do as well. Otherwise fewer jobs are best.
     return int(shots[good].min() if allowance.rounds == 1 else shots[good].max())
 
@@ -190,7 +194,7 @@ def _equal_rounds(
         weights[going] = model.after(shots[going], weights[going])
         met = going & model.meets(weights, aim)
         costs[met] = cost[met]
-        gaining = np.any(_AS_GOOD * weights < before, axis=1)
+        gaining = np.any(AS_GOOD * weights < before, axis=1)
         going &= ~met & gaining & (weights.sum(axis=1) > _EXHAUSTED)
     return costs, model.errors(weights)
 

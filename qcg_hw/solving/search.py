@@ -69,13 +69,13 @@ class Search(ABC, Generic[Fit, Read]):
         self.method = METHODS[prepared.method_of(round.number)]
         self.limit = prepared.settings.iteration_limit(self.outline.size, exact=measurements.exact)
         self.products = self.method.estimator(
-            measurements, round.state, self.outline.basis.interval, round.number
+            measurements, round.state, self.outline.basis.interval, round.key
         )
         self.vectors = AmplitudeEstimator(
             measurements,
             self.outline.basis,
             round.vector_state,
-            round.number,
+            round.key,
             is_complex=prepared.is_complex,
             entries=prepared.system.positions,
         )
@@ -139,9 +139,8 @@ class Search(ABC, Generic[Fit, Read]):
 
     def rng(self) -> np.random.Generator:
         """Return random numbers that depend only on the seed and on how far the round is."""
-        number = self.round.number
-        calls = self.measurements.calls(number)
-        return np.random.default_rng([self._seed, number, calls, 1])
+        key = self.round.key
+        return np.random.default_rng([self._seed, key, self.measurements.calls(key), 1])
 
     def history(self, iterates: Sequence[Iterate], after: int = 0) -> list[Iteration]:
         """Describe the iterations after a number, with the shots and gates that each added."""

@@ -120,7 +120,7 @@ class SwapSearch(VectorSearch):
         )
 
     def _fault(self, fit: SolutionFit) -> str:
-        return fault_of(fit, self.measurements, self.round.number)
+        return fault_of(fit, self.measurements, self.round.key)
 
     def _shortfall(self, fit: SolutionFit, unexplained: float) -> str:
         """Name what keeps the result from being better."""

@@ -65,9 +65,17 @@ class VectorSearch(Search[VectorFit, ErrorSources]):
             return
         model, shots = self._plan(self.round.spectrum, self._most_vectors())
         least = max(self._job_shots, schedule.FEWEST_PER_VECTOR * model.count)
-        if self.round.spectrum is None and shots > _WORTH_TWO_JOBS * least:
+        jobs_to_spare = self.measurements.budget.max_jobs == math.inf
+        if self.round.spectrum is None and jobs_to_spare and shots > _WORTH_TWO_JOBS * least:
             shots = int(max(_FIRST_SHARE * shots, least))
-        self._measure(model, shots)
+        self.measure(model, shots)
+
+    def measure(self, model: RoundModel, total: int) -> None:
+        """Bring the shots of a model's vectors up to a total, in the shares that it finds best."""
+        shares = vector_shares(model.coefficients(total), model.costs.variance)
+        self.vectors.measure(
+            fill_up(shares, self.vectors.shots(len(shares)), total - self._spent())
+        )
 
     def fit(self) -> VectorFit:
         """Fit the polynomial to the vectors' inner products."""
@@ -131,7 +139,7 @@ class VectorSearch(Search[VectorFit, ErrorSources]):
         The first round gets what its fitted spectrum calls for. A round that missed the aim and
         cannot be refined (`must`) gets as many as the size of the miss suggests.
         """
-        if self.round.number and not must:
+        if not must and (self.round.number or self.measurements.budget.max_jobs < math.inf):
             return False
         spent, modes = self._spent(), fit.solution.modes
         model, shots = self._plan(modes, self._most_vectors())
@@ -145,7 +153,7 @@ class VectorSearch(Search[VectorFit, ErrorSources]):
             shots = max(shots, int(min(_WORTH_TOPPING_UP * spent + 1, self._left(1))))
         if shots < _WORTH_TOPPING_UP * spent:
             return False
-        self._measure(RoundModel(self.outline, model.costs, fit.solution.ensemble.mean), shots)
+        self.measure(RoundModel(self.outline, model.costs, fit.solution.ensemble.mean), shots)
         return self._spent() > spent
 
     def iterates(self, fit: VectorFit) -> list[Iterate]:
@@ -183,6 +191,7 @@ class VectorSearch(Search[VectorFit, ErrorSources]):
 
     def _allowance(self) -> Allowance:
         rounds = self.round.prepared.refinements + 1 - self.round.number
+        rounds = int(min(rounds, self.measurements.budget.jobs_left))
         shots = cache(lambda count: self._left(count, count - 1))
         return Allowance(shots, self._job_shots + self.vectors.overhead(2, 0), max(rounds, 1))
 
@@ -194,12 +203,6 @@ class VectorSearch(Search[VectorFit, ErrorSources]):
 
     def _spent(self) -> int:
         return int(self.vectors.shots(self.vectors.count).sum())
-
-    def _measure(self, model: RoundModel, total: int) -> None:
-        shares = vector_shares(model.coefficients(total), model.costs.variance)
-        self.vectors.measure(
-            fill_up(shares, self.vectors.shots(len(shares)), total - self._spent())
-        )
 
     def _most_vectors(self) -> int:
         """Return how many vectors could be of use, and are not erased by gate noise."""

@@ -65,7 +65,7 @@ class Journal:
         self._stored: list[StoredCall] | None = None
         self._attempts: list[Attempt] = []
         self._next_number = 0
-        self._shots, self._spent = 0, 0.0
+        self._shots, self._jobs, self._spent = 0, 0, 0.0
         self._bills: list[Bill] = []
         self._sessions: Bill | None = None
 
@@ -147,7 +147,7 @@ class Journal:
                 self._directory.write_call(call.number, call.to_json())
 
         shots_left = self._max_shots - self._shots
-        return Work(call, self._spent, shots_left, self._attempts, save)
+        return Work(call, self._spent, shots_left, self._attempts, save, self._jobs)
 
     def _finish(self, work: Work, outcome: Outcome) -> None:
         """Record a call's outcome. One that sent nothing leaves its number to the next."""
@@ -163,6 +163,7 @@ class Journal:
         outcome = call.outcome
         self._next_number = max(self._next_number, call.number + 1)
         self._shots += sum(outcome.shots) + outcome.lost_shots
+        self._jobs += outcome.jobs
         self._spent += outcome.qpu_seconds
         self._attempts += call.attempts
         own = [attempt.bill for attempt in call.attempts]

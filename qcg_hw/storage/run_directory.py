@@ -24,7 +24,7 @@ from qcg_hw.storage.manifest import VERSION
 _DEVICE = "device.json"
 # Any other name among the calls, such as a sync tool's "conflicted copy", is not ours.
 _CALL = re.compile(r"([0-9]{6})\.json")
-_RECORD = re.compile(r"[a-z]+\.json")
+_RECORD = re.compile(r"[a-z]+(-[0-9]+)*\.json")
 _EXPENDABLE = {
     "result": "it is rebuilt from the stored counts",
     "origin": "it is written anew",
@@ -103,21 +103,16 @@ class RunDirectory:
         with suppress(OSError):
             folders.require_empty(Path(path))
 
+    @staticmethod
+    def holds_run(path: str | PathLike[str]) -> bool:
+        """Tell whether a run has begun in a folder."""
+        return Copies(Path(path)).has(MANIFEST)
+
     @classmethod
     def open(cls, path: str | PathLike[str]) -> Self:
         """Check a run, lock it and rebuild its damaged files, to carry it on."""
         directory = cls.peek(path)
-        try:
-            directory._lock = folders.acquire(directory.path)
-            for name in directory.damaged_files():
-                directory._holder(name).restore(name)
-                directory.notices.append(f"The damaged {name} was rebuilt from its spare copy.")
-        except OSError as error:
-            directory.close()
-            raise InputError(
-                f"Cannot write to {directory.path}: {folders.cause(error)}. Resume a copy on a "
-                "writable disk."
-            ) from error
+        directory.lock(repair=True)
         return directory
 
     @classmethod
@@ -128,6 +123,20 @@ class RunDirectory:
         for name in directory._checksums:
             directory.file(name)
         return directory
+
+    def lock(self, *, repair: bool = False) -> None:
+        """Take the lock, unless it is held already, and if asked rebuild the damaged files."""
+        try:
+            self._lock = self._lock or folders.acquire(self.path)
+            for name in self.damaged_files() if repair else ():
+                self._holder(name).restore(name)
+                self.notices.append(f"The damaged {name} was rebuilt from its spare copy.")
+        except OSError as error:
+            self.close()
+            raise InputError(
+                f"Cannot write to {self.path}: {folders.cause(error)}. Resume a copy on a "
+                "writable disk."
+            ) from error
 
     def close(self) -> None:
         """Release the lock."""
@@ -168,8 +177,8 @@ class RunDirectory:
         path = f"records/{_plain(name)}.json"
         if not self._holder(path).has(path):
             return None
-        if name in _EXPENDABLE:
-            return self._read_or_note(path, _EXPENDABLE[name])
+        if consequence := _EXPENDABLE.get(name.partition("-")[0]):
+            return self._read_or_note(path, consequence)
         return self._require(path, unseal)
 
     def write_record(self, name: str, record: dict[str, Any]) -> None:

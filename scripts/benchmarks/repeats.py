@@ -15,9 +15,10 @@ from qcg_hw.planning.rehearsal import THOROUGH, Expectation
 from qcg_hw.planning.strategy import choose, ways_to_solve
 from qcg_hw.problems.problem import Problem
 from qcg_hw.progress import Reporter
-from qcg_hw.runs.carrying_out import carry_out, compiler_for
+from qcg_hw.runs.bench import compiler_for
 from qcg_hw.runs.inputs import RunInputs
 from qcg_hw.runs.observer import Callbacks
+from qcg_hw.runs.series import Series
 from qcg_hw.settings import Settings
 
 
@@ -33,9 +34,10 @@ class Repeater:
 
     def solve(self, seed: int) -> qcg_hw.Solution:
         """Run the solve."""
-        inputs = RunInputs(self.strategy.prepared.under(replace(self._settings, seed=seed)), {}, ())
-        quiet = Callbacks(Reporter(None))
-        return carry_out(inputs, self._connect(seed), self._compiler, None, None, quiet)
+        prepared = self.strategy.prepared.under(replace(self._settings, seed=seed))
+        inputs = RunInputs(prepared.problem, prepared, {}, ())
+        series = Series(Reporter(None))
+        return series.begin(inputs, self._connect(seed), self._compiler, None, Callbacks(), None)
 
     def _connect(self, seed: int) -> Connection:
         return connect(self._backend, self._settings.access, seed, Reporter(None))

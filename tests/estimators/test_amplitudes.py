@@ -5,7 +5,7 @@ from qcg_hw.connection import connect
 from qcg_hw.measurement.on_backend import BackendMeasurements
 from qcg_hw.planning.strategy import ways_to_solve
 from qcg_hw.problems.problem import Problem
-from qcg_hw.runs.carrying_out import compiler_for
+from qcg_hw.runs.bench import compiler_for
 from qcg_hw.settings import Settings
 from qcg_hw.solving.vector_search import VectorSearch
 from qcg_hw.storage.journal import open_journal

@@ -45,7 +45,7 @@ def test_read_only_folder(tmp_path, refused):
     refused(check_output_path, folder / "x.csv", "cannot be written")
 
 
-@pytest.mark.parametrize("x", [[], [[1.0]], [np.nan], ["1"]])
+@pytest.mark.parametrize("x", [[], [[[1.0]]], [np.nan], ["1"]])
 def test_bad_vector(tmp_path, refused, x):
     refused(write_vector, tmp_path / "x.csv", "finite numbers", x=x)
 

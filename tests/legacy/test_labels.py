@@ -13,6 +13,7 @@ from qcg_hw.legacy import places
 from qcg_hw.legacy.calls import label_old_calls
 from qcg_hw.legacy.programs import FirstRound, Name, OldSwapTests
 from qcg_hw.runs.inputs import RunInputs
+from qcg_hw.runs.records import SolveRecords
 from qcg_hw.storage.journal import open_journal
 from qcg_hw.storage.run_directory import RunDirectory
 from tests.backends.runs import contents
@@ -25,7 +26,7 @@ __all__ = ["ibm"]
 def migrate(folder):
     """Return the run's problem, its stored calls, and the notices."""
     with RunDirectory.open(folder) as directory:
-        prepared = RunInputs.read(directory).prepared
+        prepared = RunInputs.read(SolveRecords(directory)).prepared
         connection = reconnect(directory, BackendOptions(), 1, lambda _: None)
         notices = label_old_calls(
             directory, connection, FirstRound(prepared.first_round.state, None, False)

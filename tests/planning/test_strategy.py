@@ -111,7 +111,7 @@ def test_a_refusal_for_size_builds_no_circuit(monkeypatch):
         ("poisson:4096", "It needs .* qubits"),
     ):
         with pytest.raises(qcg_hw.PlanRefusedError, match=cause):
-            qcg_hw.solve(matrix)
+            qcg_hw.solve(matrix, decompose="never")
 
 
 @pytest.mark.slow

@@ -83,7 +83,7 @@ def test_answers_of_a_negative_matrix_keep_their_sign_without_x():
 
 
 def test_a_long_wall_is_planned_without_a_factorisation():
-    plan = qcg_hw.plan(chain(np.repeat([1.0, 0.3, 2], 334))[1:, 1:], backend="fake_boston")
+    plan = qcg_hw.plan(chain(np.repeat([1.0, 0.3, 2], 334))[1:, 1:], decompose="never")
     assert (plan.encoding, plan.factorised, plan.feasible) == ("chain", False, False)
 
 

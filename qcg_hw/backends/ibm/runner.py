@@ -83,7 +83,11 @@ class DeviceRunner:
         packed = jobs.pack_for(self._device, tasks, self._suppression.twirls)
         orders = work.call.orders = [Order(job) for job in self._fitting(work, tasks, packed)]
         # Under a limit jobs go one by one, so that each can be given all the time that is left.
-        unlimited = self._access.max_qpu_seconds is None and self._remote.quota() is None
+        unlimited = (
+            self._access.max_qpu_seconds is None
+            and self._access.max_jobs is None
+            and self._remote.quota() is None
+        )
         try:
             # The halves of a job that is too large join the list while it is gone through.
             for index, order in enumerate(orders):
@@ -213,6 +217,7 @@ class DeviceRunner:
         self._collector.adopt(work, order, attempt, found)
 
     def _submit(self, work: Work, tasks: Sequence[Task], order: Order, attempt: Attempt) -> None:
+        work.require_room(1, self._access.max_jobs)
         self._rate.wait()
         self._tracker.await_device()
         self._require_alive([tasks[index] for index, _ in order.job.rows])

@@ -83,6 +83,11 @@ def _normal(start: Preparation) -> Iterator[Preparation]:
     yield from (one.then(NORMAL) for one in found if one.matrix.extent.kappa < _MOST_SQUARED_KAPPA)
 
 
+def without_fixed_values(given: Matrix) -> Preparation:
+    """Return the preparation that moves any fixed values into b, and does nothing else."""
+    return Preparation(given).then(FIXED) if _has_fixed_values(given) else Preparation(given)
+
+
 def _has_fixed_values(matrix: Matrix) -> bool:
     if matrix.nonzeros is None or not matrix.is_square:
         return False

@@ -1,0 +1,61 @@
+"""The error of an x that was found by cycles, from the sizes of its corrections and residuals.
+
+If each cycle shrinks the error by a factor q, the corrections still to come add up to q/(1 − q)
+times the last one. The residual and A's smallest singular value give a bound that is certain, but
+usually far higher, since blocks leave a residual that varies quickly.
+"""
+
+import math
+from collections.abc import Sequence
+from itertools import pairwise
+
+import numpy as np
+
+from qcg_hw.estimators.amplitudes import Amplitudes
+from qcg_hw.problems.vectors import norm
+from qcg_hw.solving.posed import PosedProblem
+
+# The factor q is the worst of so many cycles, since noise makes it scatter.
+_CYCLES = 3
+# The parts of an error that shrink slowly show last, so the estimate is raised by this factor.
+_MARGIN = 2.0
+
+
+def assessed(
+    posed: PosedProblem, xs: Sequence[np.ndarray], residuals: Sequence[np.ndarray]
+) -> tuple[Amplitudes, float]:
+    """Return the last x with its standard errors, and the upper bound on ‖x − x*‖/‖x*‖.
+
+    Args:
+        posed: The problem.
+        xs: The x before the first cycle, and after each.
+        residuals: The residual of each.
+    """
+    x, length = xs[-1], norm(xs[-1]) or 1.0
+    corrections = [after - before for before, after in pairwise(xs[-_CYCLES - 1 :])]
+    error = posed.certain_error(x, norm(residuals[-1]))
+    if len(corrections) > 1:
+        rate = max(*_ratios(corrections), *_ratios(residuals[-2:]))
+        ahead = rate / (1 - rate) * norm(corrections[-1]) if rate < 1 else math.inf
+        distance = _MARGIN * max(ahead, _along_x(posed, x, residuals[-1]))
+        error = min(error, distance / (length - distance) if distance < length else math.inf)
+    # What is left resembles the latest corrections or x itself, with noise on top.
+    std = min(error, 1.0) * length / 2
+    shared = np.transpose([std * one / (norm(one) or 1) for one in (x, *corrections[-1:])])
+    zeros = np.zeros(len(x))
+    return Amplitudes(x, zeros + std**2 / len(x), shared / math.sqrt(2), zeros), error
+
+
+def _ratios(vectors: Sequence[np.ndarray]) -> list[float]:
+    return [
+        after / before if before else math.inf for before, after in pairwise(map(norm, vectors))
+    ]
+
+
+def _along_x(posed: PosedProblem, x: np.ndarray, residual: np.ndarray) -> float:
+    """Estimate the error along x, which holds the modes that cycles are slowest to correct."""
+    if not posed.problem.matrix.is_hermitian or posed.problem.matrix.extent.is_indefinite:
+        return 0.0
+    unit = x / (norm(x) or 1)
+    energy = abs(np.vdot(unit, posed.b - residual))
+    return float(abs(np.vdot(unit, residual)) / energy * norm(x)) if energy else math.inf
