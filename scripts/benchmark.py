@@ -2,7 +2,7 @@
 
 Everything runs on simulators. Each solve is stored as it ends, so an interrupted benchmark goes on
 where it was; delete the results file after a change to the package. The comparison with PennyLane
-and Qrisp needs `pip install ".[peers]"`.
+and Qrisp needs `pip install ".[peers]"`, and the section `public` its files in build/matrices.
 """
 
 import argparse
@@ -15,7 +15,7 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from benchmarks import circuits, page, peers, solves
+from benchmarks import circuits, page, peers, solves, systems
 from benchmarks.sections import SECTIONS
 
 ROOT = Path(__file__).resolve().parent.parent
@@ -62,7 +62,8 @@ def main() -> None:
     arguments.results.parent.mkdir(parents=True, exist_ok=True)
     arguments.results.touch()
     results = dict(map(json.loads, arguments.results.read_text().splitlines()))
-    wanted = {job[0]: job for name in arguments.sections or names for job in _jobs(name)}
+    usual = [name for name in names if name != "public" or systems.PUBLIC.is_dir()]
+    wanted = {job[0]: job for name in arguments.sections or usual for job in _jobs(name)}
     for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "RAYON_NUM_THREADS"):
         os.environ[variable] = "1"
     missing = [job for key, job in wanted.items() if key not in results]

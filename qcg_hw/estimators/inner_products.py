@@ -23,6 +23,7 @@ class InnerProductEstimator(ABC):
     Attributes:
         experiments: What has been measured. Experiment m reaches the moment of degree m + 1, so
             iteration k of CG rests on numbers 2k − 2 and 2k − 1.
+        later_jobs: The jobs that must follow the inner products, for which the caps are spared.
     """
 
     def __init__(
@@ -30,6 +31,7 @@ class InnerProductEstimator(ABC):
     ) -> None:
         self.measurements, self.b, self.interval, self.round = measurements, b, interval, round
         self.experiments: list[Experiment] = []
+        self.later_jobs = 1
 
     @abstractmethod
     def __call__(self, p: Chebyshev, q: Chebyshev, scale: float) -> Estimate:

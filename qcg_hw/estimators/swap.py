@@ -27,9 +27,6 @@ _MOST_SHARE = 0.05
 _MOST_ROUND_SHARE = 0.25
 # A test may always have this many shots, which give the first ones their precision.
 _LEAST_ALLOWED = 4000
-# QPU time for this many jobs is held back: the test's own, and one that reads x. So is as much as
-# the overhead of the earlier tests took, so that half of a tight cap is left for x.
-_JOBS_TO_FINISH = 2
 # A test has noise that adds to its result, so it stands less decay than other circuits.
 _MOST_DECAY = MOST_DECAY * 2 / 3
 
@@ -148,14 +145,15 @@ class SwapTests(InnerProductEstimator):
 
     def _measure(self, experiment: Experiment, scale: float) -> None:
         measurements, budget = self.measurements, self.measurements.budget
-        left = budget.affordable(_JOBS_TO_FINISH)
+        left = budget.affordable(1 + self.later_jobs)
         allowed = min(_MOST_SHARE * left, self._most_shots)
         done = len(self.experiments)
         # The first iteration's two tests are run in any case.
         if done > 1 and (
             allowed < 4 * FEWEST_SHOTS
             or measurements.decay(experiment) > _MOST_DECAY
-            or not budget.affordable(done + _JOBS_TO_FINISH)
+            # As much time is held back as the earlier tests took, so half of a tight cap is for x.
+            or left <= done * budget.job_shots
         ):
             raise OutOfReachError
         # A value v is seen in about v/(4·C₁·C₂) of the shots, and is at least near `scale`.

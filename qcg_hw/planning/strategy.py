@@ -182,7 +182,9 @@ def choose(ways: Sequence[PreparedProblem], compiler: Compiler) -> Strategy:
         return strategies[0]
     first = next((one for one in strategies if one.meets_aim), None)
     if first is None:
-        return _best(strategies)
+        # Whoever stops CG early wants its iterations on A, and not on a scaling that gains more.
+        stopped = ways[0].settings.max_iterations and not ways[0].refinements
+        return strategies[0] if stopped and strategies[0].feasible else _best(strategies)
     if first.bill <= SMALL_BILL:
         return first
     later = strategies[strategies.index(first) + 1 :]

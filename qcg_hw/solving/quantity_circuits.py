@@ -64,6 +64,14 @@ class QuantityCircuits:
                     detail="given" if name == "overlap" else "b",
                 )
 
+    @property
+    def jobs_ahead(self) -> int:
+        """How many kinds of circuit have not run yet, and at least 1."""
+        known = self._measurements.known(self._round.key)
+        done = sum(bool(overlaps.count) for overlaps in self.overlaps.values())
+        done += any(m.kind == "pauli" for m in known) + any(m.detail == _RESIDUAL for m in known)
+        return max(quantity_jobs(self._round.prepared) - done, 1)
+
     def paulis(self, coefficients: np.ndarray) -> PauliEstimator:
         """Describe the measurement of the observables on the circuit of a polynomial."""
         round, series = self._round, self._basis.series(coefficients)

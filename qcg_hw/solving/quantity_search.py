@@ -79,6 +79,7 @@ class QuantitySearch(Search[SolutionFit, Verdict]):
         super().__init__(round, measurements, seed)
         self._circuits = QuantityCircuits(round, measurements)
         self._wanting: list[_Group] = []
+        self.products.later_jobs = max(quantity_jobs(round.prepared), 1)
 
     @property
     def has_begun(self) -> bool:
@@ -89,6 +90,8 @@ class QuantitySearch(Search[SolutionFit, Verdict]):
         """Measure the inner products, and if circuits depend on the polynomial, settle that."""
         yield from self._iterate()
         prepared = self.round.prepared
+        # Each kind of circuit that follows keeps as many shots as the inner products may add.
+        kept = self._left() * quantity_jobs(prepared) // (1 + quantity_jobs(prepared))
         while (prepared.problem.observables or tests_residual(prepared)) and (
             self._circuits.stored_polynomial() is None
         ):
@@ -97,7 +100,7 @@ class QuantitySearch(Search[SolutionFit, Verdict]):
             goal = self.aim.absolute_error(self.outline, fit.ensemble.best)
             need = 2 * max(errors / goal, 2 * residuals / self.aim.residual) ** 2
             self._wanting = self._helpful([self._products(need)])
-            if self._fault(fit) or not self._grow(1 / (1 + quantity_jobs(prepared))):
+            if self._fault(fit) or not self._grow(self._left() - kept):
                 return
 
     def fit(self) -> SolutionFit:
@@ -167,7 +170,7 @@ class QuantitySearch(Search[SolutionFit, Verdict]):
 
     def top_up(self, fit: SolutionFit, verdict: Verdict, miss: float, *, must: bool) -> bool:
         """Add shots to the circuits whose errors are too large, as far as the caps allow."""
-        return self._grow(1.0)
+        return self._grow(self.measurements.budget.affordable(len(self._wanting)))
 
     def iterates(self, fit: SolutionFit) -> list[Iterate]:
         """Return the method's own iterations if it has any, or else the steps of the fit."""
@@ -307,12 +310,12 @@ class QuantitySearch(Search[SolutionFit, Verdict]):
     def _helpful(self, groups: list[_Group]) -> list[_Group]:
         return [g for g in groups if g.need > 1 and shots_help(g.experiments, self.measurements)]
 
-    def _grow(self, share_of_budget: float) -> bool:
-        """Give the groups that want more shots what they need, or else all that is allowed."""
+    def _grow(self, left: int) -> bool:
+        """Give the groups that want more shots what they need, or else all that is `left`."""
         groups, budget = self._wanting, self.measurements.budget
         spent = np.array([sum(map(self.measurements.shots, g.experiments)) for g in groups])
         more = spent * (np.clip([_MARGIN * g.need for g in groups], *_GROWTH_RANGE) - 1)
-        left, before = share_of_budget * budget.affordable(len(groups)), budget.shots
+        before = budget.shots
         if not groups or left < _WORTH_TOPPING_UP * spent.sum():
             return False
         for group, shots in zip(groups, more * min(1, left / more.sum()), strict=True):
@@ -334,7 +337,7 @@ class QuantitySearch(Search[SolutionFit, Verdict]):
 
     def _first_shots(self, wanted: float) -> int:
         """Limit a group's first job, so that the other groups and the top-ups get their share."""
-        jobs = quantity_jobs(self.round.prepared)
+        jobs = self._circuits.jobs_ahead
         allowed = self.measurements.budget.affordable(jobs) / (1 + jobs)
         return int(min(max(wanted, FEWEST_FOR_A_TEST), max(allowed, 1)))
 

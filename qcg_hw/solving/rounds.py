@@ -165,9 +165,11 @@ def best_of(results: Sequence[RoundResult]) -> RoundResult:
     """Return the round with the least error.
 
     Of rounds whose bounds are alike, one that converged is preferred, and then the latest, since it
-    has corrected the others.
+    has corrected the others. Bounds beyond 100% tell nothing, and the residual decides.
     """
     least = min(result.verdict.error for result in results)
+    if least >= 1:
+        return min(results, key=lambda one: one.verdict.residual)
     alike = [one for one in results if one.verdict.error <= _ALIKE * least]
     return max(alike, key=lambda one: (one.converged, one.round.number))
 

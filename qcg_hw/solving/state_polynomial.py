@@ -15,8 +15,9 @@ from qcg_hw.solving.schedule import Aim
 from qcg_hw.solving.solution_fit import SolutionFit, squared_misses
 from qcg_hw.solving.uncertainty import upper_bound
 
-# The penalties on the squared coefficients that are tried.
-_PENALTIES = np.geomspace(1e-12, 1e-1, 23)
+# The penalties on the squared coefficients that are tried. One below the noise of the measurements
+# would only fit the drawn spectra, and not the true one.
+_PENALTIES, _BELOW_THE_NOISE = np.geomspace(1e-12, 1e-1, 23), 0.1
 # The error may grow to this multiple of the least, or else to this share of ‖x‖ if the aim allows.
 _LOOSER, _TOLERABLE = 1.5, 0.01
 # Accuracy is given up only for a gain in success of more than this factor.
@@ -58,7 +59,8 @@ def likely_to_succeed(
         stored: A polynomial that circuits have been run for. It stays if it is accurate enough.
     """
     outline, mean = fit.outline, fit.shaping.mean
-    options = [fit.for_noise(np.full(count, penalty)).coefficients for penalty in _PENALTIES]
+    penalties = _PENALTIES[min(_BELOW_THE_NOISE * fit.noise.min(), _PENALTIES[-1]) <= _PENALTIES]
+    options = [fit.for_noise(np.full(count, penalty)).coefficients for penalty in penalties]
     misses = np.sqrt([squared_misses(outline, mean, one) for one in options])
     length = math.sqrt(mean.weights @ outline.basis.inverse(mean.nodes) ** 2)
     tolerable = min(aim.error / 2, _TOLERABLE) * length, min(aim.residual / 2, 1.0)

@@ -19,8 +19,9 @@ from qcg_hw.solving.solution_fit import SolutionFit, fit_solution
 from qcg_hw.solving.uncertainty import ErrorSources
 from qcg_hw.solving.vector_search import VectorFit, VectorSearch
 
-# After a miss, shots grow as its square with a margin, by a factor within these limits.
-_LEAST_GROWTH, _MOST_GROWTH = 1.5, 6.0
+# After a miss, shots grow by a factor within these limits. It goes as the miss and not as its
+# square, since better tests also let CG go on.
+_LEAST_GROWTH, _MOST_GROWTH = 1.5, 8.0
 # A top-up that a cap cuts short is worth its jobs if it multiplies the shots by this.
 _WORTH_TWO_JOBS = 1.2
 # The vectors also give the true residual, which bounds the error where the tests cannot.
@@ -59,7 +60,7 @@ class SwapSearch(VectorSearch):
             return False
         products = self.products
         before = products.shots().sum() + self._spent()
-        total = min(min(_LEAST_GROWTH * miss**2, _MOST_GROWTH) * before, self._allowed())
+        total = min(min(_LEAST_GROWTH * miss, _MOST_GROWTH) * before, self._allowed())
         if total < _WORTH_TWO_JOBS * before:
             return False
         more = self._share_of_tests(fit.solution) * total - products.shots().sum()

@@ -7,7 +7,7 @@ is their 95th percentile.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -33,6 +33,8 @@ _TOLERANCE = 0.4
 _SURPRISE = 0.004
 # Gate noise leaves this share of its squared bias along x, as a wrong scale, and the rest anywhere.
 _SCALE_SHARE = 0.5
+# The same share of a polynomial's squared error.
+_ALONG_X = 0.5
 
 
 @dataclass(frozen=True)
@@ -139,7 +141,11 @@ def assess(
     gains[0] = outline.least_gain
     noise = rng.standard_normal((_SCENARIOS, len(gains))) ** 2 / len(gains)
     white = x.variance.sum() + np.sum(np.abs(x.shared[:, spectra + 1 :]) ** 2)
-    units = math.sqrt(white / sources.white)
+    # Where the entries of x have different scales, an error's size depends on its direction.
+    widths = np.quantile(x.variance[x.variance > 0], np.linspace(0, 1, len(gains)))
+    directions = rng.standard_normal(noise.shape) ** 2
+    uneven = directions @ widths / (directions.sum(axis=1) * widths.mean())
+    units = np.sqrt(uneven * white / sources.white)
     scales = sources.scale * rng.standard_normal(_SCENARIOS)
 
     predicted = (factors * sources.residuals[pick]) ** 2 + scales**2
@@ -152,7 +158,7 @@ def assess(
     factors = np.minimum(factors, allowed / np.maximum(sizes[pick], np.finfo(float).tiny))
     scales *= ratios
     squares = (factors * sizes[pick]) ** 2 + (scales * np.linalg.norm(correction)) ** 2
-    errors = np.sqrt(squares + ratios**2 * white * noise.sum(axis=1))
+    errors = np.sqrt(squares + ratios**2 * uneven * white * noise.sum(axis=1))
     along = factors * (x.value.conj() @ drawn)[pick] + scales * np.vdot(x.value, correction)
     along = along.real / length
 
@@ -172,6 +178,17 @@ def assess(
     stretch = spread / np.linalg.norm(x.std)
     bound, stretch = _STOPPING_MARGIN * bound, _STOPPING_MARGIN * stretch
     return Assessment(float(bound), float(typical), stretch, float(weights[_SCENARIOS:].sum()))
+
+
+def leaning_along_x(x: Amplitudes, spectra: int) -> Amplitudes:
+    """Turn a share of the polynomial's error, that of the first shared errors, along x.
+
+    What a polynomial misses lies mostly on the lowest eigenvalues, and so does x.
+    """
+    drawn = x.shared[:, :spectra]
+    along = math.sqrt(_ALONG_X) * np.linalg.norm(drawn) * x.value / (np.linalg.norm(x.value) or 1)
+    shared = np.column_stack([math.sqrt(1 - _ALONG_X) * drawn, x.shared[:, spectra:], along])
+    return replace(x, shared=shared)
 
 
 def residual_spectrum(fit: SolutionFit, sources: ErrorSources, shrink: float) -> Spectrum:

@@ -25,7 +25,13 @@ from qcg_hw.solving.schedule import Allowance, RoundModel, fill_up, vector_share
 from qcg_hw.solving.search import Search, Verdict
 from qcg_hw.solving.solution_fit import SolutionFit, fit_solution
 from qcg_hw.solving.state_polynomial import StatePolynomial, likely_to_succeed
-from qcg_hw.solving.uncertainty import ErrorSources, assess, error_sources, residual_spectrum
+from qcg_hw.solving.uncertainty import (
+    ErrorSources,
+    assess,
+    error_sources,
+    leaning_along_x,
+    residual_spectrum,
+)
 
 # The first job of a run only has to show where the rest of the round's shots are best spent.
 _FIRST_SHARE = 0.15
@@ -118,7 +124,7 @@ class VectorSearch(Search[VectorFit, ErrorSources]):
             round.error,
             self.rng(),
         )
-        x, error = x.stretched(found.stretch), found.bound
+        x, error = leaning_along_x(x, len(read.residuals)).stretched(found.stretch), found.bound
         certain = prepared.system.error_bound(residual)
         if certain < length and not prepared.system.has_null_space:
             error = min(error, certain / (length - certain))

@@ -30,6 +30,7 @@ def _seeds(size: int) -> int:
 
 _SWAP = ONE_ROUND | {"method": "swap"}
 _BOUNDS = {"spectrum": "bounds"}
+_BLOCKS = _within(600, {"xtol": 1e-3, "factorise": False})
 _SUMS = _NO_X | {"factorise": False}
 
 SECTIONS: dict[str, list[Case]] = {
@@ -77,6 +78,22 @@ SECTIONS: dict[str, list[Case]] = {
         Case(family, options={"least_squares": True} if family == "regression" else {}, seeds=6)
         for family in FAMILIES
     ],
+    "blocks": [
+        *(
+            Case(matrix, options=_BLOCKS, seeds=3)
+            for matrix in ("rod:20", "poisson2d:5", "poisson:32", "definite:24:10", "plate:8")
+        ),
+        *(Case(f"plate:{side}", options=_BLOCKS, seeds=1) for side in (16, 32)),
+    ],
+    "public": [
+        *(
+            Case(f"public:{name}", options=_BLOCKS, seeds=3)
+            for name in ("jacobian_case14", "grid_case30", "mesh1e1", "grid_case57", "cavity64")
+        ),
+        Case("public:grid_case57", backend=FREE, options=_BLOCKS, seeds=3),
+        *(Case(f"public:grid_case{buses}", options=_BLOCKS, seeds=1) for buses in (118, 300)),
+    ],
+    "large": [Case("large:100", backend="ideal", options={"decompose": "always"}, seeds=30)],
     "forecast": [
         Case("survey:16", backend="ideal", seeds=30, repeats=_REPEATS, first_seed=_UNTUNED)
     ],

@@ -74,7 +74,7 @@ def run(job: tuple[Case, int]) -> Row:
         return {"refused": True}
     seconds = time.process_time() - start
     fields = "residual converged status shortfall rounds jobs shots samples copies qpu_seconds"
-    row = {name: getattr(solution, name) for name in fields.split()}
+    row = {name: getattr(solution, name) for name in (*fields.split(), "blocks")}
     energy = b @ exact if len(b) == len(exact) else b @ matrix @ exact
     quantities = [(solution.norm, np.linalg.norm(exact)), (solution.energy, energy)]
     row |= {

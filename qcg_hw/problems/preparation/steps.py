@@ -30,6 +30,8 @@ FIXED, EQUILIBRATED, NORMAL, SYMMETRISED, NEGATED = STEPS = (
 
 # Magnitudes this close are equal for any accuracy that a run reaches in one round.
 _SAME = 1e-6
+# Below this condition number, c is a multiple of y to within the default aim of 5%.
+_NEARLY_IDENTITY = 1.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,9 +114,14 @@ class Preparation:
 
     @cached_property
     def solves(self) -> bool:
-        """Whether the steps leave nothing to invert: one entry in each row, all of one size."""
+        """Whether the steps leave nothing to invert: one entry in each row, all of one size.
+
+        Scaling makes some small matrices orthogonal, and their normal equations nearly that.
+        """
         if not {FIXED, EQUILIBRATED, NORMAL} & set(self.steps):
             return False
+        if NORMAL in self.steps and self.given.is_square:
+            return self.matrix.extent.kappa < _NEARLY_IDENTITY
         entries = self.matrix.nonzeros
         if entries is None or not entries.nnz or np.diff(entries.indptr).max() > 1:
             return False
