@@ -86,13 +86,14 @@ class Reporter:
     Args:
         progress: Gets each line. Reminders reach it from another thread, but never two lines at
             once. An exception that it raises in that thread is raised again with the run's next
-            line.
+            line. If it has the attribute `started`, the clock runs from that `time.monotonic()`.
     """
 
     def __init__(self, progress: Callable[[str], None] | None = None) -> None:
         self._progress = progress
         self._status = Status()
-        self._started = self._last_line = time.monotonic()
+        self._last_line = time.monotonic()
+        self._started = getattr(progress, "started", self._last_line)
         self._speaking = threading.RLock()
         self._finished = threading.Event()
         self._thread: threading.Thread | None = None

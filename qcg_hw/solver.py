@@ -305,10 +305,20 @@ class Solver:
         return tuple(notices)
 
 
-class _OneSolve(Solver):
-    """The solver behind `solve` and `plan`, whose run directory must be new."""
+class OneSolve(Solver):
+    """The solver behind `solve`, `plan` and the command line, whose run directory must be new.
+
+    Args:
+        A: As for `solve`.
+        outputs: The files that the command is to write, which are recorded for `resume`.
+        **options: As for `Solver`.
+    """
 
     _serves_many = False
+
+    def __init__(self, A: Any, outputs: dict[str, str] | None = None, **options: Any) -> None:
+        super().__init__(A, **options)
+        self._series.outputs = outputs or {}
 
 
 def _kind_of(problem: Problem, settings: Settings) -> Hashable:
@@ -430,7 +440,7 @@ def solve(
     options = {name: value for name, value in locals().items() if name not in ("A", "b", "x0")}
     if run_dir:
         RunDirectory.require_unused(run_dir)
-    return _OneSolve(A, **options).solve(b, x0)
+    return OneSolve(A, None, **options).solve(b, x0)
 
 
 def plan(A: Any, b: Any = "uniform", **options: Any) -> Plan:
@@ -442,7 +452,7 @@ def plan(A: Any, b: Any = "uniform", **options: Any) -> Plan:
         **options: Any options of `solve`.
     """
     x0 = options.pop("x0", None)
-    return _OneSolve(A, **options).plan(b, x0)
+    return OneSolve(A, None, **options).plan(b, x0)
 
 
 def resume(

@@ -15,13 +15,13 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from benchmarks import circuits, page, peers, solves, systems
+from benchmarks import circuits, loops, page, peers, solves, systems
 from benchmarks.sections import SECTIONS
 
 ROOT = Path(__file__).resolve().parent.parent
 
 # These sections are not solves, and each of their jobs gives a list of rows.
-OTHERS = {"gates": circuits.JOBS, "peers": peers.JOBS}
+OTHERS = {"gates": circuits.JOBS, "loops": loops.JOBS, "peers": peers.JOBS}
 
 Job = tuple[str, Callable[[Any], Any], Any]
 

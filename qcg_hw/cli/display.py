@@ -29,7 +29,7 @@ class Display:
 
     def __init__(self) -> None:
         self._console = console(stderr=True)
-        self._started = time.monotonic()
+        self.started = time.monotonic()
         self._status = Status()
         self._stage = self._status.activity
         self._live: Live | None = None
@@ -82,7 +82,7 @@ class Display:
         # The bar is the budget, since nobody knows beforehand how many rounds a run will take.
         bar = ProgressBar(None if spent is None else 1, spent or 0, _BAR_WIDTH)
         row = Table.grid(padding=(0, 1))
-        row.add_row(bar, clock(time.monotonic() - self._started), ", ".join(status.facts))
+        row.add_row(bar, clock(time.monotonic() - self.started), ", ".join(status.facts))
         return Group(Text(self._stage, no_wrap=True, overflow="ellipsis"), row)
 
 

@@ -1,8 +1,8 @@
 """Carries out `solve`, `plan` and `resume`: calls the solver, prints, and writes output files."""
 
 import os
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -15,10 +15,11 @@ from qcg_hw.cli.console import SHORT_OF_TARGET, ask, console, print_json, say
 from qcg_hw.cli.display import Display
 from qcg_hw.cli.tables import show_plan, show_solution
 from qcg_hw.errors import InputError
-from qcg_hw.io import check_output_path, write_vector
+from qcg_hw.io import check_output_path, split_part, write_vector
 from qcg_hw.problems.problem import stored_paths
 from qcg_hw.results import summary
 from qcg_hw.results.solution import Plan, Solution
+from qcg_hw.runs.resuming import final_result
 from qcg_hw.storage.folders import MANIFEST
 from qcg_hw.storage.run_directory import RunDirectory
 
@@ -37,7 +38,7 @@ class Outputs:
             inputs: A, b and the like, as they were given.
             new_run_dir: A folder that the run will create.
         """
-        sources = [source for source in inputs if source]
+        sources = [split_part(source)[0] for source in inputs if source]
         for flag, path, check_path in (
             ("-o", self.x, check_output_path),
             ("--circuit", self.circuit, check_circuit_path),
@@ -57,6 +58,25 @@ class Outputs:
                 # Whoever may create the folder may write in it.
                 path = next(folder for folder in file.parents if folder.exists()) / path.name
             check_path(path)
+
+    def to_json(self) -> dict[str, str]:
+        """Give the full path of each file that is wanted."""
+        return {name: str(_real(path)) for name, path in vars(self).items() if path}
+
+    def or_recorded(self, recorded: Mapping[str, str], inputs: Sequence[str]) -> "Outputs":
+        """Add the files that the interrupted command was to write, where they still can be."""
+        found = self
+        for name in vars(self):
+            if getattr(self, name) is None and (path := recorded.get(name)):
+                other = replace(found, **{name: Path(path)})
+                try:
+                    other.check(inputs)
+                except InputError as error:
+                    say(f"Note: a file of the first command is left out. {error}", "yellow")
+                else:
+                    say(f"The result will be written to {path}, as the first command asked.")
+                    found = other
+        return found
 
     def write(self, solution: Solution) -> None:
         """Write the files."""
@@ -113,7 +133,9 @@ def solve(
     outputs.check((matrix, rhs, options["overlap"], options["x0"]), options["run_dir"])
     with display:
         confirm = partial(_confirm, display, yes)
-        solution = solver.solve(matrix, rhs, progress=display, confirm=confirm, **options)
+        own = {name: value for name, value in options.items() if name != "x0"}
+        one = solver.OneSolve(matrix, outputs.to_json(), progress=display, confirm=confirm, **own)
+        solution = one.solve(rhs, options["x0"])
     _deliver(solution, outputs, as_json)
 
 
@@ -121,7 +143,12 @@ def resume(
     run_dir: Path, options: Mapping[str, Any], display: Display, outputs: Outputs, as_json: bool
 ) -> None:
     """Finish the run in `run_dir`, then print the result and write `outputs`."""
-    outputs.check(stored_paths(RunDirectory.peek(run_dir).description.get("problem", {})))
+    directory = RunDirectory.peek(run_dir)
+    inputs = stored_paths(directory.description.get("problem", {}))
+    outputs.check(inputs)
+    caps = {name: cap for name, cap in options.items() if name != "account"}
+    if (recorded := directory.description.get("outputs")) and not final_result(directory, caps):
+        outputs = outputs.or_recorded(recorded, inputs)
     with display:
         solution = solver.resume(run_dir, progress=display, **options)
     _deliver(solution, outputs, as_json)

@@ -19,7 +19,11 @@ def show_solution(out: Console, solution: Solution) -> None:
     if warning := summary.warning(solution):
         out.print(warning, style="bold yellow", soft_wrap=True)
     out.print(summary.origin(solution))
-    if solution.history:
+    if solution.columns:
+        out.print(table(*summary.columns(solution)))
+    elif solution.blocks > 1:
+        out.print(table(*summary.cycles(solution)))
+    elif solution.history:
         out.print(_history(solution.history))
     if solution.x is not None:
         out.print(table(*summary.entries(solution)))

@@ -16,7 +16,7 @@ from qcg_hw.problems.vectors import norm
 from qcg_hw.solving.posed import PosedProblem
 
 # The factor q is the worst of so many cycles, since noise makes it scatter.
-_CYCLES = 3
+_CYCLES = 4
 # The parts of an error that shrink slowly show last, so the estimate is raised by this factor.
 _MARGIN = 2.0
 
@@ -36,7 +36,11 @@ def assessed(
     error = posed.certain_error(x, norm(residuals[-1]))
     if len(corrections) > 1:
         rate = max(*_ratios(corrections), *_ratios(residuals[-2:]))
-        ahead = rate / (1 - rate) * norm(corrections[-1]) if rate < 1 else math.inf
+        # The last correction may be small by chance, so the earlier ones predict it too.
+        last = max(
+            norm(one) * min(rate, 1) ** age for age, one in enumerate(corrections[::-1][:-1])
+        )
+        ahead = rate / (1 - rate) * last if rate < 1 else math.inf
         distance = _MARGIN * max(ahead, _along_x(posed, x, residuals[-1]))
         error = min(error, distance / (length - distance) if distance < length else math.inf)
     # What is left resembles the latest corrections or x itself, with noise on top.

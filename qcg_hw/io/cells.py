@@ -24,6 +24,23 @@ _FORMULA = re.compile(r"=\w|[+-]?(?:(?:sqrt|exp|sin|cos)\(|(?:pi|π)(?:$|[*/]))"
 _GROUPED = re.compile(r"[+-]?\d{1,3}(?:[.,'’\s]\d{3})+(?:[.,]\d+)?")
 
 
+DATE, UNCALCULATED = "the date ", "=uncalculated"
+"""What a sheet's cell reads as if it is a date, which follows, or a formula without a value."""
+
+
+class CellError(InputError):
+    """A cell holds no number.
+
+    Attributes:
+        line: The number of its line.
+        cell: Its text.
+    """
+
+    def __init__(self, line: int, cell: str) -> None:
+        super().__init__(f"line {line}: {_diagnose(cell)}")
+        self.line, self.cell = line, cell
+
+
 def is_number(cell: str) -> bool:
     """Return whether the cell is a real, a complex or a fraction, with either decimal mark."""
     return _NUMBER.fullmatch(cell) is not None
@@ -58,7 +75,7 @@ def parse_number(cell: str, line: int) -> float | complex:
         InputError: The cell holds anything else. The message names `line`.
     """
     if not is_number(cell):
-        raise InputError(f"line {line}: {_diagnose(cell)}")
+        raise CellError(line, cell)
     plain = cell.translate(_TO_PYTHON).replace("+-", "-")
     top, _, bottom = plain.partition("/")
     if bottom and not float(bottom):
@@ -79,6 +96,16 @@ def quote(text: str) -> str:
 def _diagnose(cell: str) -> str:
     if not cell:
         return "a cell is empty. Write 0 for a zero entry, or remove a doubled separator."
+    if cell == UNCALCULATED:
+        return (
+            "a formula has no saved value, since it was never calculated. Open the workbook in a "
+            "spreadsheet program, recalculate and save it, or write the values."
+        )
+    if cell.startswith(DATE):
+        return (
+            f"{quote(cell)} is not a number. The spreadsheet may have made it of one such as 4.5: "
+            "format the cell as a number, and type the entry again."
+        )
     if is_value(cell):
         return f"{quote(cell)} is not a finite number. Replace it with the entry's value."
     if _GROUPED.fullmatch(cell):

@@ -13,6 +13,7 @@ import numpy as np
 from qcg_hw.errors import InputError
 from qcg_hw.io import limits
 from qcg_hw.io.arrays import Array
+from qcg_hw.io.cells import quote
 from qcg_hw.io.formats.excel import is_workbook, read_sheet
 from qcg_hw.io.formats.harwell_boeing import is_harwell_boeing, read_harwell_boeing
 from qcg_hw.io.formats.json_format import parse_json, read_json
@@ -22,7 +23,7 @@ from qcg_hw.io.formats.matrix_market import has_banner, read_matrix_market
 from qcg_hw.io.formats.numpy_formats import NPY_SIGNATURE, ZIP_SIGNATURES, read_npy, read_npz
 from qcg_hw.io.formats.octave import is_octave, read_octave
 from qcg_hw.io.formats.paulis import PauliTerms, is_pauli_sum, read_pauli_sum, refuse_wide_table
-from qcg_hw.io.request import Request
+from qcg_hw.io.request import Request, split_part
 from qcg_hw.io.source import decode, plain_spelling, read_bytes
 from qcg_hw.io.tables.reader import read_rows, read_table
 
@@ -37,7 +38,7 @@ _PAULI_TERMS = re.compile(r"[-+*/().\d\sej]*+[IXYZ]++(?:[-+*\s].*)?")
 def is_typed(source: object) -> bool:
     """Return whether a string spells out the numbers, where it could have named a file."""
     # Path.exists raises on a string that is too long for a name.
-    if not isinstance(source, str) or os.path.exists(source):  # noqa: PTH110
+    if not isinstance(source, str) or os.path.exists(split_part(source)[0]):  # noqa: PTH110
         return False
     text = plain_spelling(source).strip()
     if "\n" in text:
@@ -55,7 +56,7 @@ def read_matrix(
 
     Args:
         source: A file in a format of docs/input-files.md, or a string that `is_typed`. Of several
-            arrays, the one named `A` is read.
+            arrays, the one named `A` is read, unless `FILE:PART` picks another.
         square: Whether the matrix must be square. Only then may a first row or column of
             0, 1, 2, … or 1, 2, 3, … be dropped as labels to make it so.
         notify: Gets a sentence for each choice that the user should know of.
@@ -105,13 +106,13 @@ def read_vector(
         InputError: The source is unreadable, ambiguous or too large, or holds no finite vector of
             that size. The message starts with the file's name.
     """
-    request = Request(name, notify or _ignore, vector=True, size=size)
+    request = Request(name, notify or _ignore, vector=True, size=size, columns=columns)
     with _opened(source, request) as (array, place):
         assert not isinstance(array, PauliTerms)
         if columns and array.ndim == 2 and array.shape[0] == size and 1 not in array.shape:
-            request.notify(
-                f"{source}: {name} has {array.shape[1]} columns, each taken as a vector of its own."
-            )
+            count = array.shape[1]
+            if not is_typed(source):
+                request.notify(f"{source}: its {count} columns are each taken as one {name}.")
             return array if isinstance(array, np.ndarray) else array.toarray()
         if array.ndim == 2 and 1 not in array.shape:
             raise InputError(
@@ -151,9 +152,20 @@ def _opened(source: Source, request: Request) -> Iterator[tuple[Array | PauliTer
     """Yield the array and, for a table, its lines. Errors and notices get the source's name."""
     typed, notify = is_typed(source), request.notify
     label = f"{request.name} as typed" if typed else os.fspath(source)
-    request = replace(request, notify=lambda notice: notify(f"{label}: {notice}"))
-    with _prefixed(label) if typed else naming(source) as file:
+    name, part = ("", None) if typed else split_part(source)
+    request = replace(
+        request,
+        notify=lambda notice: notify(type(notice)(f"{label}: {notice}")),
+        file=name,
+        picks=[] if part is None else [part],
+    )
+    with _prefixed(label) if typed else naming(name) as file:
         array, place = _read_file(file, request) if file else _read_typed(str(source), request)
+        if request.picks:
+            raise InputError(
+                f"it has no part {quote(request.picks[0])}, since it holds one array without a "
+                "name. Leave that out."
+            )
         if not isinstance(array, PauliTerms):
             limits.check_shape(array.shape, dense=False)
             if not np.isfinite(array if isinstance(array, np.ndarray) else array.data).all():
@@ -228,7 +240,10 @@ def _why_not_square(shape: tuple[int, ...]) -> str:
         return advice
     advice = "It has fewer equations than unknowns: if that is meant, use --least-squares."
     if columns == rows + 1:
-        return f"If b is the last column or an index the first, delete it. {advice}"
+        return (
+            "If the last column is b, write b above it, or pick the cells of A as in FILE:A1:C3. "
+            f"If the first is an index, write index above it. {advice}"
+        )
     if columns == 2 * rows:
         return f"If commas are decimal marks, separate cells by semicolons. {advice}"
     return f"Check that the file is complete. {advice}"

@@ -27,7 +27,7 @@ class Measurements(Protocol):
         exact: Whether results are exact, so that shots mean nothing.
         noisy: Whether there is gate noise.
         samples: The outcomes gathered: each shot counts once for each of its copies.
-        copies: The most copies that ran in one shot.
+        fullest: The places of the circuit that has run with the most copies.
         max_two_qubit_gates: The two-qubit gates of one copy of the longest circuit that ran.
     """
 
@@ -35,7 +35,7 @@ class Measurements(Protocol):
     exact: bool
     noisy: bool
     samples: int
-    copies: int
+    fullest: Sequence[Patch]
     max_two_qubit_gates: int
 
     @property

@@ -8,6 +8,7 @@ from datetime import UTC, datetime
 
 from qcg_hw.backends.device import JOB_OVERHEAD_SECONDS, Device
 from qcg_hw.backends.executor import Counts, Executor, StoredCall, Task
+from qcg_hw.backends.jobs import pack_for
 from qcg_hw.backends.labels import Label, Meaning
 from qcg_hw.backends.readout_errors import QubitReadout
 from qcg_hw.compilation.compiler import Compiler
@@ -210,7 +211,12 @@ class BackendMeasurements(Predictions):
         """Run a job, and add the meanings that got counts to `served`, even if it ends early."""
         labels = [task.label for task in tasks]
         assert labels[0] is not None
-        amount = "" if self.exact else f", {sum(task.shots for task in tasks):,} shots"
+        shots = sum(task.shots for task in tasks)
+        if self.noisy:
+            # Packing rounds the shots down to whole rows.
+            packed = pack_for(self.device, tasks, self._programs.compiler.suppression.twirls)
+            shots = sum(job.executions for job in packed)
+        amount = "" if self.exact else f", {shots:,} shots"
         kind = labels[0].meaning.kind
         self._notify(f"Job {self.budget.jobs + 1}: {len(tasks)} {kind} circuits{amount}")
         try:

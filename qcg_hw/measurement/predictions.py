@@ -49,6 +49,7 @@ class Predictions(ABC):
         device: What the backend publishes.
         mitigation: What is made of the counts.
         usual: The gate noise to expect before anything is measured.
+        fullest: The places of the circuit that has run with the most copies.
     """
 
     def __init__(self, compiler: Compiler, budget: Budget, mitigation: str, trial: bool) -> None:
@@ -57,7 +58,8 @@ class Predictions(ABC):
         self._may_try = trial and device.target is not None and suppression.decoupling != "off"
         self.device, self.budget, self.mitigation = device, budget, MITIGATIONS[mitigation]
         self.exact, self.noisy = device.exact, device.target is not None
-        self.samples, self.copies, self.max_two_qubit_gates = 0, 1, 0
+        self.samples, self.max_two_qubit_gates = 0, 0
+        self.fullest: Sequence[Patch] = ()
         self._patches: dict[Patch, None] = {}
         self._calls: Counter[int] = Counter()
         self._exposures: dict[Experiment, Exposure] = {}
@@ -86,6 +88,11 @@ class Predictions(ABC):
     @abstractmethod
     def calibration_shots(self, experiments: Iterable[Experiment], shots: int) -> int:
         """Return the shots of each calibration circuit in a job of so many other shots."""
+
+    @property
+    def copies(self) -> int:
+        """The most copies that ran in one shot."""
+        return len(self.fullest) or 1
 
     @property
     def patches(self) -> list[Patch]:
@@ -205,7 +212,7 @@ class Predictions(ABC):
         self.budget.charge(kind, shots)
         if kind != "calibration":
             self.samples += shots * len(patches)
-            self.copies = max(self.copies, len(patches))
+            self.fullest = max(self.fullest, patches, key=lambda own: (len(own), _width(own)))
             self.max_two_qubit_gates = max(self.max_two_qubit_gates, gates)
             self._patches.update(dict.fromkeys(Patch(p.measured, p.edges) for p in patches))
 
@@ -240,3 +247,7 @@ class Predictions(ABC):
         needed = not self.has_echo(relying[0].meaning.round)
         shots = references.echo_shots(sum(wanted[e] for e in relying), needed=needed)
         return [Order(references.echo_for(relying, self.decay), 1, shots)] if shots else []
+
+
+def _width(patches: Sequence[Patch]) -> int:
+    return len(site_of(patches[0])) if patches else 0

@@ -15,7 +15,7 @@ from scipy import sparse
 from qcg_hw.circuits.encodings.custom import BlockEncoding
 from qcg_hw.circuits.simulate import MAX_QUBITS, Statevectors
 from qcg_hw.errors import InputError
-from qcg_hw.io import PauliTerms, is_typed, read_matrix
+from qcg_hw.io import PauliTerms, is_typed, read_matrix, split_part
 from qcg_hw.io.limits import MAX_ROWS
 from qcg_hw.problems.matrix import Matrix
 from qcg_hw.problems.structure import Bands, Chain, Grid
@@ -71,7 +71,9 @@ def as_matrix(
 def names_no_file(given: Any) -> bool:
     """Tell whether this is a string that is neither an existing file nor numbers typed as text."""
     # Path.exists raises on a string that is too long for a name.
-    return isinstance(given, str) and not (os.path.exists(given) or is_typed(given))  # noqa: PTH110
+    return isinstance(given, str) and not (
+        os.path.exists(split_part(given)[0]) or is_typed(given)  # noqa: PTH110
+    )
 
 
 def is_operator(given: Any) -> bool:

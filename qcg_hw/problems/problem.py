@@ -14,7 +14,7 @@ from scipy import sparse
 
 from qcg_hw.circuits.encodings.custom import BlockEncoding
 from qcg_hw.errors import InputError
-from qcg_hw.io import is_typed
+from qcg_hw.io import UnusedRhs, is_typed, split_part
 from qcg_hw.problems.forms import as_matrix, is_operator
 from qcg_hw.problems.matrix import Matrix
 from qcg_hw.problems.observables import as_observables
@@ -95,7 +95,9 @@ class Problem:
 
     def with_b(self, b: Any, x0: Any = None) -> "Problem":
         """Check and add a right-hand side, and any start value, to a problem without one."""
-        notices, (rows, columns) = list(self.notices), self.matrix.shape
+        rows, columns = self.matrix.shape
+        same_file = _path(b) in self.paths[:1]
+        notices = [str(n) for n in self.notices if not (same_file and isinstance(n, UnusedRhs))]
         rhs = as_vector(b, rows, "b", columns=True, notify=notices.append)
         label = f"{self.label}, b is {_name(b, rhs.source) if rhs.entries.any() else 'zero'}"
         count = rhs.entries.size // rows
@@ -188,7 +190,7 @@ def _path(given: Any) -> str | None:
     if not isinstance(given, str | os.PathLike):
         return None
     # Path raises on typed entries that are too long for a name, or that begin with ~.
-    path = os.path.expanduser(given)  # noqa: PTH111
+    path = os.path.expanduser(split_part(given)[0])  # noqa: PTH111
     return os.path.realpath(path) if os.path.isfile(path) else None  # noqa: PTH113
 
 

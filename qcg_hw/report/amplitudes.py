@@ -10,6 +10,8 @@ from qcg_hw.results.solution import Solution
 
 _MOST_MARKERS = 64
 _MOST_COLUMNS = 1024
+# Matplotlib has so many colours.
+_MOST_NAMED = 10
 _STD = "standard error (±1 std)"
 _GATES = "possible gate-noise bias"
 
@@ -31,6 +33,24 @@ def x_figure(solution: Solution, x: np.ndarray, std: np.ndarray) -> Figure:
     panels[-1].set_xlabel(r"Entry $i$")
     panels[-1].xaxis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1))
     figure.align_ylabels()
+    return figure
+
+
+def columns_figure(solution: Solution, x: np.ndarray, std: np.ndarray) -> Figure:
+    """Draw each column of x as a line, in a band of one standard error."""
+    parts = {r"Re $x_i$": x.real, r"Im $x_i$": x.imag} if np.iscomplexobj(x) else {r"$x_i$": x}
+    figure, panels = canvas(solution, "Solution x", (1,) * len(parts))
+    marker = "o" if len(x) <= _MOST_MARKERS else ""
+    for axes, (name, values) in zip(panels, parts.items(), strict=True):
+        for index, (own, doubt) in enumerate(zip(values.T, std.T, strict=True)):
+            [line] = axes.plot(own, marker=marker, markersize=3, lw=1, label=f"column {index}")
+            span = _envelope(own - doubt, own + doubt)
+            axes.fill_between(*span, color=line.get_color(), alpha=0.3, linewidth=0)
+        axes.set_ylabel(name)
+    if len(x.T) <= _MOST_NAMED:
+        legend_above(panels[0], 4)
+    panels[-1].set_xlabel(r"Entry $i$")
+    panels[-1].xaxis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1))
     return figure
 
 

@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 from qcg_hw.backends.fakes import is_rough
 from qcg_hw.errors import InputError
 from qcg_hw.report.plots import caption, figures
-from qcg_hw.report.source import Run, attempts, load
+from qcg_hw.report.source import Run, attempts, finished_solves, load
 from qcg_hw.results import summary
 from qcg_hw.results.solution import Solution
 from qcg_hw.runs.inputs import caps_in_force
@@ -128,6 +128,13 @@ def _body(solution: Solution, directory: RunDirectory | None) -> Iterator[str]:
     if warning := summary.warning(s):
         yield f'<p class="warning">{escape(warning)}</p>'
     yield f'<p class="status {escape(s.status)}">{escape(summary.status(s))}</p>'
+    if directory and len(solves := finished_solves(directory)) > 1:
+        note = (
+            '<p class="note">The rest of this page is about one of them, by default the last.</p>'
+        )
+        yield _section("Solves", summary.html_rows(summary.solves(solves)) + note)
+    if s.columns:
+        yield _section("Columns of b", summary.html_rows(summary.columns(s)))
     if s.notices:
         yield _section("Notices", summary.html_list(s.notices))
     yield _pair(
@@ -148,9 +155,11 @@ def _body(solution: Solution, directory: RunDirectory | None) -> Iterator[str]:
         entries = summary.html_rows(summary.entries(s, _MOST_ROWS))
         columns.insert(0, _section("Entries of x", entries))
     yield _pair(*columns)
-    if s.history and s.history[-1].round:
+    if s.blocks > 1:
+        yield _section("Cycles", summary.html_rows(summary.cycles(s)))
+    elif s.history and s.history[-1].round:
         yield _section("Rounds", summary.html_rows(summary.rounds(s.history)))
-    if s.history:
+    if s.history and s.blocks == 1:
         # Seven columns need the whole width.
         yield _section("Iterations", summary.html_rows(summary.iterations(s.history, _MOST_ROWS)))
     yield _pair(_section("Jobs", _jobs(s, directory)), _section("Software", _software(directory)))
@@ -179,6 +188,7 @@ def _settings(solution: Solution, directory: RunDirectory | None) -> list[tuple[
     optional = {
         "Cap on shots": f"{settings.max_shots:,}" if solution.shots else None,
         "Cap on QPU seconds": access.max_qpu_seconds,
+        "Cap on jobs": access.max_jobs,
         "Cap on iterations": settings.max_iterations,
         "Cap on refinements": settings.refine,
         "Seconds between shots": access.rep_delay,

@@ -2,7 +2,8 @@
 
 from matplotlib.figure import Figure
 
-from qcg_hw.report.amplitudes import x_figure
+from qcg_hw.report.amplitudes import columns_figure, x_figure
+from qcg_hw.report.blocks import blocks_figure, errors_figure
 from qcg_hw.report.device_map import qubits_figure
 from qcg_hw.report.progress import estimates_figure, maxima_figure, residual_figure
 from qcg_hw.report.source import Run, load
@@ -21,7 +22,8 @@ def figures(run: Run) -> dict[str, Figure]:
     Returns:
         Those of these figures that the run has data for: `"x"`, with its errors; `"residual"`,
         `"maxima"` with shots, and the raw and mitigated `"estimates"`, by iteration; and the
-        `"qubits"` on the device's map.
+        `"qubits"` on the device's map. With blocks, `"blocks"` and the `"errors"` after each cycle
+        take the place of those by iteration.
 
     Raises:
         InputError: If the folder is not a run, is damaged, or its run is not finished.
@@ -29,8 +31,11 @@ def figures(run: Run) -> dict[str, Figure]:
     solution = run if isinstance(run, Solution) else load(run)[0]
     made = {}
     if solution.x is not None and solution.x_std is not None:
-        made["x"] = x_figure(solution, solution.x, solution.x_std)
-    if solution.history:
+        draw = columns_figure if solution.columns else x_figure
+        made["x"] = draw(solution, solution.x, solution.x_std)
+    if solution.blocks > 1:
+        made |= {"blocks": blocks_figure(solution), "errors": errors_figure(solution)}
+    elif solution.history:
         made["residual"] = residual_figure(solution)
         made["maxima"] = maxima_figure(solution)
         made["estimates"] = estimates_figure(solution)
@@ -47,16 +52,21 @@ def caption(name: str, solution: Solution) -> str:
         "x": [
             (True, "The entries of x, with sign and scale."),
             (
-                s.x_std is not None and s.x_std.any(),
+                not s.columns and s.x_std is not None and s.x_std.any(),
                 "The lower panel shows the errors on a scale of their own.",
             ),
             (
-                s.bias,
+                s.bias and not s.columns,
                 "The standard error covers all causes. The part that gate noise may have left is "
                 "known only as a norm, and is drawn spread evenly over the entries.",
             ),
         ],
+        "blocks": [
+            (True, "The entries that each block corrects. It also holds some of their neighbours."),
+        ],
+        "errors": [(True, "A cycle solves the coarse systems and then every block, by circuits.")],
         "residual": [
+            (s.columns, "This and the next figures are of the worst column."),
             (True, "CG estimates its residual from the inner products, before x is read."),
             (s.rounds, "Each round's estimates are relative to the residual that it started from."),
             (s.x is not None, "The star is from multiplying the final x by A."),

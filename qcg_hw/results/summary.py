@@ -14,6 +14,7 @@ Facts = list[tuple[str, str]]
 """Names and their values."""
 
 _MOST_ROWS = 32
+_MOST_COLUMNS = 3
 _NOTEBOOK_ROWS = 10
 _PRINTED_ENTRIES = 8
 # A run can meet its target for the residual and be further off than this, which needs a warning.
@@ -76,7 +77,11 @@ def _cure(s: SolutionFields) -> str:
     if s.shortfall == "max_iterations":
         return "A higher --max-iterations or --refine would help."
     if s.shortfall == "budget_exhausted":
-        return "More shots would help: raise --max-shots, and any --max-qpu-seconds."
+        return "More shots would help: raise --max-shots, and any --max-qpu-seconds or --max-jobs."
+    if s.blocks > 1:
+        return (
+            "The cycle over the blocks has stalled; a quieter backend or a scaling of A may help."
+        )
     if not s.qpu_seconds:
         return "Rounding is in the way; a better conditioned system would help."
     refine = "--refine auto, " * (s.x is not None and not s.rounds)
@@ -138,8 +143,10 @@ def cost_facts(solution: SolutionFields) -> Facts:
         return [("Shots", "none: this x takes no circuit")]
     spent = f"{s.shots:,} in {_count(s.jobs, 'job')}" if s.shots else "none (exact probabilities)"
     refined = f", with {_count(s.rounds, 'round')} of refinement" if s.rounds else ", in one round"
+    if s.blocks > 1:
+        refined = f" in {s.blocks} small systems, over {_count(s.rounds + 1, 'cycle')}"
     facts = [
-        ("Shots", f"{spent}; the paper's rule asks for {s.paper_shots:.1e}"),
+        ("Shots", spent + f"; the paper's rule asks for {s.paper_shots:.1e}" * bool(s.paper_shots)),
         ("Iterations", f"{s.iterations}{refined}"),
     ]
     if s.copies > 1:
@@ -151,11 +158,11 @@ def cost_facts(solution: SolutionFields) -> Facts:
     folded = ", any folding included" * (s.mitigation == "full")
     off = f"; off by at most {percent(s.circuit_error)}" if s.circuit_error < math.inf else ""
     first = ", from the first round" * bool(s.rounds)
-    return [
-        *facts,
-        ("Longest circuit", f"{s.max_two_qubit_gates:,} two-qubit gates{folded}"),
-        ("|x⟩ circuit", f"succeeds with probability {s.success_probability:.3g}{off}{first}"),
-    ]
+    facts.append(("Longest circuit", f"{s.max_two_qubit_gates:,} two-qubit gates{folded}"))
+    circuit = f"succeeds with probability {s.success_probability:.3g}{off}{first}"
+    if (s.success_probability, s.circuit_error) == (1, s.error):
+        circuit = "prepares the measured x"
+    return facts if s.columns else [*facts, ("|x⟩ circuit", circuit)]
 
 
 def setting_facts(solution: SolutionFields) -> Facts:
@@ -208,13 +215,51 @@ def rounds(history: Sequence[Iteration]) -> Rows:
     return ["Round", "Iterations", "Shots", "2q gates"], rows
 
 
+def cycles(solution: SolutionFields) -> Rows:
+    """Tabulate the cycles over the blocks."""
+    rows = []
+    for number, error in enumerate(solution.errors):
+        steps = [step for step in solution.history if step.round == number]
+        known = percent(error) if error < 1 else "not known"
+        rows.append([str(number + 1), str(len(steps)), f"{sum(s.shots for s in steps):,}", known])
+    return ["Cycle", "Steps", "Shots", "Error of x"], rows
+
+
+def columns(solution: SolutionFields) -> Rows:
+    """Tabulate the results for each column of b."""
+    own = solution.columns
+
+    def row(index: int) -> list[str]:
+        numbers = (value for _, value in _quantities(own[index]))
+        return [str(index), own[index].status, percent(own[index].error), *numbers]
+
+    header = ["Column", "Status", "Error", *(name for name, _ in _quantities(own[0]))]
+    return header, _shortened(row, len(own), _MOST_ROWS)
+
+
+def solves(solutions: Sequence[SolutionFields]) -> Rows:
+    """Tabulate the solves of a run, and their sums."""
+    costs = [(s.shots, s.jobs, s.qpu_seconds) for s in solutions]
+    spent = [[f"{n:,.0f}" for n in cost] for cost in (*costs, map(sum, zip(*costs, strict=True)))]
+    results = [
+        [str(number), s.status, percent(s.error), f"{s.residual:.2g}", str(s.norm)]
+        for number, s in enumerate(solutions, 1)
+    ]
+    header = ["Solve", "Status", "Error", "Residual", "‖x‖", "Shots", "Jobs", "QPU s"]
+    return header, [a + b for a, b in zip([*results, ["All", *[""] * 4]], spent, strict=True)]
+
+
 def entries(solution: SolutionFields, most: int = _MOST_ROWS) -> Rows:
-    """Tabulate x and its standard errors."""
-    x, std = solution.x, solution.x_std
-    if x is None or std is None:
+    """Tabulate x and its standard errors. Of many columns, only the first are shown."""
+    if solution.x is None or solution.x_std is None:
         return [], []
-    rows = _shortened(lambda i: [str(i), *rounded(x[i], std[i])], len(x), most)
-    return ["i", "x", "± std"], rows
+    x, std = (a.reshape(len(a), -1)[:, :_MOST_COLUMNS] for a in (solution.x, solution.x_std))
+
+    def row(i: int) -> list[str]:
+        return [str(i), *(text for pair in map(rounded, x[i], std[i]) for text in pair)]
+
+    names = [f"x, column {k}" for k in range(x.shape[1])] if solution.columns else ["x"]
+    return ["i", *(t for name in names for t in (name, "± std"))], _shortened(row, len(x), most)
 
 
 def plan_title(plan: PlanFields) -> str:
@@ -223,9 +268,10 @@ def plan_title(plan: PlanFields) -> str:
         plan.simulated
     ]
     lo, hi = plan.interval
+    held = f"of {plan.blocks} small systems" if plan.blocks > 1 else f"on [{lo:.4g}, {hi:.4g}]"
     return (
-        f"Plan for {plan.backend} ({kind}): method {plan.method}, {plan.encoding} encoding on "
-        f"[{lo:.4g}, {hi:.4g}], mitigation {plan.mitigation}. Nothing is submitted."
+        f"Plan for {plan.backend} ({kind}): method {plan.method}, {plan.encoding} encoding "
+        f"{held}, mitigation {plan.mitigation}. Nothing is submitted."
     )
 
 
@@ -258,6 +304,8 @@ def plan_facts(plan: PlanFields) -> Rows:
         "Two-qubit gates, longest circuit": lambda p: f"{p.max_two_qubit_gates:,}",
         "Signal of the deepest circuit": lambda p: percent(p.signal),
     }
+    if plan.blocks > 1:
+        del rows["Shots by the paper's rule"]
     if plan.simulated is not False:
         del rows["Of those, room for sub-jobs"]
     if not plan.simulation_seconds:
@@ -277,7 +325,7 @@ def solution_text(solution: SolutionFields) -> str:
     facts = solution_facts(solution)
     if solution.x is not None:
         values = [row[1] for row in entries(solution, _PRINTED_ENTRIES)[1]]
-        facts.insert(1, ("x", f"[{', '.join(values)}]"))
+        facts.insert(1, ("x, column 0" if solution.columns else "x", f"[{', '.join(values)}]"))
     notices = [f"Note: {notice}" for notice in solution.notices]
     top = [line for line in (headline(solution), warning(solution), origin(solution)) if line]
     return "\n".join([*top, *_aligned(facts), *notices])
@@ -294,6 +342,8 @@ def solution_html(solution: SolutionFields) -> str:
     tables = [html_facts(solution_facts(solution))]
     if solution.x is not None:
         tables.append(html_rows(entries(solution, _NOTEBOOK_ROWS)))
+    if solution.columns:
+        tables.append(html_rows(columns(solution)))
     notes = [note for note in (warning(solution), *solution.notices) if note]
     return _cell(f"{headline(solution)} {origin(solution)}", notes, tables, solution.history)
 

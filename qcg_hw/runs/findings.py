@@ -92,12 +92,12 @@ def of_cycles(
 def of_backend(measurements: Measurements, device: Device) -> Fields:
     """Describe where the circuits ran."""
     return dict(
-        copies=measurements.copies,
+        copies=len(measurements.fullest) or 1,
         max_two_qubit_gates=measurements.max_two_qubit_gates,
         backend=device.name,
         simulated=device.is_simulation,
         simulator=device.simulator,
-        layout=_layout(device, measurements.patches),
+        layout=_layout(device, measurements.patches, measurements.fullest),
     )
 
 
@@ -182,24 +182,16 @@ def _round_notices(results: Sequence[RoundResult], best: RoundResult) -> list[st
     return notices
 
 
-def _layout(device: Device, patches: Sequence[Patch]) -> Layout:
+def _layout(device: Device, patches: Sequence[Patch], fullest: Sequence[Patch]) -> Layout:
     if device.target is None:
         return Layout()
 
     def undirected(edges: Iterable[Sequence[int]]) -> tuple[tuple[int, int], ...]:
         return tuple(sorted({(min(edge), max(edge)) for edge in edges}))
 
-    sites = sorted(
-        {site_of(patch) for patch in patches}, key=lambda site: (-len(site), sorted(site))
-    )
-    # Circuits of different kinds have places that overlap, so only the widest of those is a patch.
-    apart: list[frozenset[int]] = []
-    for site in sites:
-        if all(site.isdisjoint(other) for other in apart):
-            apart.append(site)
     return Layout(
-        tuple(sorted(frozenset().union(*sites))),
+        tuple(sorted(frozenset().union(*map(site_of, patches)))),
         undirected(edge for patch in patches for edge in patch.edges),
         undirected(device.target.build_coupling_map() or ()),
-        tuple(tuple(sorted(site)) for site in apart),
+        tuple(sorted(tuple(sorted(site_of(patch))) for patch in fullest)),
     )

@@ -30,11 +30,13 @@ class Series:
         number: The number of the next solve.
         holds: Whether the lock and any batch or session are kept between solves.
         calibration_dir: Where newly measured readout errors are kept, if anywhere.
+        outputs: The files that the command line is to write, by their flags.
     """
 
     def __init__(self, reporter: Reporter, directory: RunDirectory | None = None) -> None:
         self.directory, self.number, self.holds = directory, 0, False
         self.calibration_dir: Path | None = None
+        self.outputs: dict[str, str] = {}
         self._reporter, self._finished = reporter, Spending()
         self._bench: Bench | None = None
         self._calls: list[int] | None = None
@@ -96,6 +98,7 @@ class Series:
             SolveRecords(self.directory, self.number).begin(*inputs.describe())
         elif path is not None:
             description, files = inputs.describe()
+            description["outputs"] = self.outputs
             self.directory = RunDirectory.create(
                 path, description=description, files=files, device=connection.device
             )

@@ -3,6 +3,7 @@
 import multiprocessing
 import os
 import re
+import runpy
 import signal
 import sys
 import tempfile
@@ -21,7 +22,7 @@ _STUCK_SECONDS = 300
 
 
 class Command:
-    """`qcg-hw` with these arguments, in the test's folder and environment, with nobody to ask.
+    """`qcg-hw` with these arguments, or a script, in the test's folder with nobody to ask.
 
     Attributes:
         out: What it wrote to stdout.
@@ -68,4 +69,4 @@ def _child(arguments, environment, streams, killed_at_write):
     # A suite that was started in the background ignores SIGINT.
     signal.signal(signal.SIGINT, signal.default_int_handler)
     sys.argv = ["qcg-hw", *arguments]
-    main()
+    runpy.run_path(arguments[0]) if arguments[0].endswith(".py") else main()

@@ -2,6 +2,7 @@
 
 import datetime
 import io
+import re
 import zipfile
 from contextlib import closing
 from typing import Any
@@ -9,15 +10,24 @@ from typing import Any
 from qcg_hw.errors import InputError
 from qcg_hw.io import limits
 from qcg_hw.io.arrays import reporting_damage
-from qcg_hw.io.cells import is_number
+from qcg_hw.io.cells import DATE, UNCALCULATED, is_number
 from qcg_hw.io.request import Request
 from qcg_hw.io.source import plain_spelling
 from qcg_hw.io.tables.delimited import Row, is_comment
 
+_WORKBOOK = "xl/workbook.xml"
+# A library that cannot calculate saves 0 for each formula, and asks the next program to do it.
+_NEVER_CALCULATED = re.compile(rb'fullCalcOnLoad="(?:1|true)"')
+
 
 def is_workbook(data: bytes) -> bool:
     """Return whether a zip archive is an Excel workbook."""
-    return b"xl/workbook.xml" in data
+    try:
+        with zipfile.ZipFile(io.BytesIO(data)) as archive:
+            return _WORKBOOK in archive.namelist()
+    except Exception:
+        # The reader says that it is damaged.
+        return _WORKBOOK.encode() in data
 
 
 def read_sheet(data: bytes, request: Request) -> list[Row]:
@@ -28,6 +38,7 @@ def read_sheet(data: bytes, request: Request) -> list[Row]:
     with reporting_damage(".xlsx"):
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             limits.check_workbook(sum(member.file_size for member in archive.infolist()))
+            unsaved = (None, 0) if _NEVER_CALCULATED.search(archive.read(_WORKBOOK)) else (None,)
         with (
             closing(load_workbook(io.BytesIO(data), read_only=True, data_only=True)) as values,
             closing(load_workbook(io.BytesIO(data), read_only=True)) as formulas,
@@ -37,7 +48,7 @@ def read_sheet(data: bytes, request: Request) -> list[Row]:
                 sheet.reset_dimensions()
             used = [sheet.title for sheet in formulas.worksheets if _has_numbers(sheet)]
             name = request.choose(used, "sheet")
-            rows = _rows(values[name], formulas[name])
+            rows = _rows(values[name], formulas[name], unsaved)
     if not rows:
         raise InputError("it holds no numbers. Check that it is the right file and was saved.")
     return rows
@@ -48,11 +59,14 @@ def _has_numbers(sheet: Any) -> bool:
     return any(is_number(cell) or cell.startswith("=") for cell in cells)
 
 
-def _rows(values: Any, formulas: Any) -> list[Row]:
+def _rows(values: Any, formulas: Any, unsaved: tuple) -> list[Row]:
     rows, count = [], 0
     for number, (saved, typed) in enumerate(zip(values.values, formulas.values, strict=True), 1):
         limits.check_cells(count := count + max(len(saved), 1))
-        cells = [_cell(*pair, number) for pair in zip(saved, typed, strict=True)]
+        cells = [
+            UNCALCULATED if value in unsaved and value != formula else _cell(value)
+            for value, formula in zip(saved, typed, strict=True)
+        ]
         while cells and not cells[-1]:
             cells.pop()
         if cells and not is_comment(cells[0]):
@@ -60,15 +74,10 @@ def _rows(values: Any, formulas: Any) -> list[Row]:
     return rows
 
 
-def _cell(value: object, formula: object, row: int) -> str:
-    if value is None and formula is not None:
-        raise InputError(
-            f"line {row}: a formula has no saved value, and nothing is evaluated. Open the "
-            "workbook in a spreadsheet program and save it, or paste the values."
-        )
+def _cell(value: object) -> str:
     if isinstance(value, datetime.date | datetime.time):
         # A word, so that a date passes as a title and is refused, by this name, as an entry.
-        return f"the date {value.isoformat().removesuffix('T00:00:00')}"
+        return DATE + value.isoformat().removesuffix("T00:00:00")
     if isinstance(value, bool):
         return str(int(value))
     return "" if value is None else plain_spelling(str(value)).strip()

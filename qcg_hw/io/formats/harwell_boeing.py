@@ -22,10 +22,17 @@ _HEADER = re.compile(
     r"(?P<type>[rcpiq][suhzr][ae])(?P<sizes>(?:[^\S\n]++\d{1,14}){3,4})\s++(?P<formats>\(.*)",
     re.IGNORECASE | re.MULTILINE,
 )
-_FORMAT = re.compile(r"\((?:(\d)P,?)?\d*[IEDFG]([1-9]\d{0,2})[.\dE]*\)", re.IGNORECASE)
+_FORMAT = re.compile(
+    r"\((?:(?P<scale>[+-]?\d)P,?)?\d*(?:(?P<whole>I)|E[SN]?|[DFG])(?P<width>[1-9]\d{0,2})"
+    r"(?:\.(?P<decimals>\d{1,2})(?:E\d)?)?\)",
+    re.IGNORECASE,
+)
 _SYMMETRIES = {"s": "symmetric", "h": "hermitian", "z": "skew-symmetric"}
-# Fortran drops the letter from an exponent of three digits.
-_BARE_EXPONENT = re.compile(r"(?<=[\d.])(?=[+-]\d{3}$)")
+# An exponent has a letter, a sign or both, and a blank may stand for its plus.
+_NUMBER = re.compile(
+    r"(?P<digits>[+-]?(?:\d+\.?\d*|\.\d+))(?:(?:[EDQ] ?|(?=[+-]))(?P<exponent>[+-]?\d{1,4}))?",
+    re.IGNORECASE,
+)
 
 
 @dataclass(frozen=True)
@@ -39,14 +46,11 @@ class _Section:
     def words(self, count: int, *, more_may_follow: bool = False) -> list[tuple[int, str]]:
         """Split at spaces where that gives the count, since not all writers keep their width."""
         words = [(number, word) for number, line in self.lines for word in line.split()]
-        if len(words) < count or any(word.count(".") > 1 for _, word in words):
-            width = int(self._parsed()[2])
-            words = [
-                (number, word)
-                for number, line in self.lines
-                for start in range(0, len(line), width)
-                if (word := line[start : start + width].strip())
-            ]
+        if len(words) < count or any(w.count(".") > 1 or w[-1] in "EeDd" for _, w in words):
+            fields = self._fields()
+            words = [(number, word) for number, word in fields if word]
+            if len(words) < count == len(fields):
+                words = [(number, word or "0") for number, word in fields]
         if len(words) < count or (len(words) > count and not more_may_follow):
             raise InputError(
                 f"the header calls for {count:,} {self.what}, but their lines hold "
@@ -56,16 +60,35 @@ class _Section:
         return words[:count]
 
     def numbers(self, count: int, *, more_may_follow: bool = False) -> np.ndarray:
-        scale = 10.0 ** int(self._parsed()[1] or 0)
-        values = []
-        for line, written in self.words(count, more_may_follow=more_may_follow):
-            word = _BARE_EXPONENT.sub("E", written)
-            value = parse_number(word, line)
-            if isinstance(value, complex) or "," in word:
+        form = self._parsed()
+        decimals = 0 if form["whole"] else int(form["decimals"] or 0)
+        words, fields, values = self.words(count, more_may_follow=more_may_follow), None, []
+        for line, word in words:
+            if not (match := _NUMBER.fullmatch(word)):
+                parse_number(word, line)
                 raise InputError(f"line {line}: {quote(word)} is not a Fortran number. Correct it.")
             # The factor of a format such as (1P,4E20.12) holds only where there is no exponent.
-            values.append(value if re.search("[eEdD]", word) else value / scale)
+            power = int(match["exponent"] or -int(form["scale"] or 0))
+            if decimals and "." not in word and float(match["digits"]):
+                fields = fields or set(self._fields())
+                if (line, word) not in fields:
+                    raise InputError(
+                        f"line {line}: under the format {self.format}, {quote(word)} has "
+                        f"{decimals} implied decimals, but the line does not keep to that format. "
+                        "Write a decimal point in each value."
+                    )
+                power -= decimals
+            values.append(parse_number(f"{match['digits']}e{power}", line))
         return np.array(values, dtype=float)
+
+    def _fields(self) -> list[tuple[int, str]]:
+        """Cut the lines at the format's width. A blank field is Fortran's zero."""
+        width = int(self._parsed()["width"])
+        return [
+            (number, line[start : start + width].strip())
+            for number, line in self.lines
+            for start in range(0, len(line.rstrip()), width)
+        ]
 
     def _parsed(self) -> re.Match[str]:
         if match := _FORMAT.fullmatch("".join(self.format.split())):
@@ -106,6 +129,8 @@ def read_harwell_boeing(text: str, request: Request) -> Array:
         # A starting guess and the exact solution may follow.
         return _joined(sides.numbers(parts * rows, more_may_follow=True), parts)
 
+    if sides.lines and not request.vector:
+        request.mention_rhs()
     starts = pointers.numbers(columns + 1)
     lengths = np.diff(starts)
     if starts[0] != 1 or starts[-1] != entries + 1 or (lengths < 0).any() or (starts % 1).any():

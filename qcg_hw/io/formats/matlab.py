@@ -20,7 +20,7 @@ _HEADER_BYTES = 128
 _MATRIX, _COMPRESSED = 14, 15
 _PLAIN_TYPES = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18}
 _CONTAINER_CLASSES = {1, 2, 3, 16, 17}
-_SPARSE_CLASS, _COMPLEX_FLAG = 5, 0x800
+_SPARSE_CLASS, _OBJECT_CLASS, _COMPLEX_FLAG = 5, 17, 0x800
 # A version-4 file starts with a type code of at most four decimal digits.
 _VERSION_4_CODES = 5000
 _NOT_NUMBERS = ("char", "cell", "object", "function", "opaque", "unknown")
@@ -38,7 +38,9 @@ def read_mat(data: bytes, request: Request) -> Array:
         if data.startswith(MAT_SIGNATURE):
             order = "<" if data[_HEADER_BYTES - 2 : _HEADER_BYTES] == b"IM" else ">"
             _check_elements(memoryview(data)[_HEADER_BYTES:], order, 1)
-        listed = [v for v in scipy.io.whosmat(io.BytesIO(data)) if v[2] not in _NOT_NUMBERS]
+            data = _without_objects(data, order)
+        everything = scipy.io.whosmat(io.BytesIO(data))
+        listed = [v for v in everything if v[2] not in _NOT_NUMBERS and not v[0].startswith("__")]
         name = request.choose([name for name, _, _ in listed], "variable")
         shape, kind = next((shape, kind) for found, shape, kind in listed if found == name)
         limits.check_shape(shape, dense=kind not in ("sparse", "logical"))
@@ -55,6 +57,18 @@ def read_mat(data: bytes, request: Request) -> Array:
         limits.check_shape(value.shape, dense=False)
         limits.check_entries(value.nnz)
         return checked_sparse(value)
+
+
+def _without_objects(data: bytes, order: str) -> bytes:
+    """Leave out MATLAB's strings, tables and other objects, which SciPy cannot list."""
+    kept = [data[:_HEADER_BYTES]]
+    for kind, content in _elements(memoryview(data)[_HEADER_BYTES:], order):
+        packed = kind == _COMPRESSED
+        start = zlib.decompressobj().decompress(content, 24)[8:] if packed else content[:16]
+        if len(start) < 12 or struct.unpack_from(f"{order}I", start, 8)[0] & 0xFF != _OBJECT_CLASS:
+            padding = bytes(0 if packed else -len(content) % 8)
+            kept += [struct.pack(f"{order}II", kind, len(content)), bytes(content), padding]
+    return b"".join(kept)
 
 
 def _elements(data: memoryview, order: str) -> Iterator[tuple[int, memoryview]]:

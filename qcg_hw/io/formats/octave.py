@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -14,7 +15,7 @@ from qcg_hw.io.request import Request
 from qcg_hw.io.source import numbered_lines
 
 _SIGNATURE = re.compile(r"^[^\S\n]*+[#%]\s*+name:.*\s++[#%]\s*+type:", re.M)
-_KEYWORD = re.compile(r"\s*[#%]\s*(name|type|rows|columns|nnz|ndims):(.*)")
+_KEYWORD = re.compile(r"\s*[#%]\s*(name|type|rows|columns|nnz|ndims|length):(.*)")
 _COMMENT = re.compile(r"[#%].*")
 _NUMERIC_TYPE = re.compile(
     r"(global )?(sparse )?(float |u?int\d+ )?(complex |bool )?(diagonal )?(matrix|scalar)"
@@ -29,6 +30,21 @@ class _Variable:
     line: int
     keywords: dict[str, str] = field(default_factory=dict)
     words: list[tuple[int, str]] = field(default_factory=list)
+    members: "list[_Variable]" = field(default_factory=list)
+
+    @property
+    def kind(self) -> str:
+        return self.keywords.get("type", "").removeprefix("global ")
+
+    def count_members(self) -> int:
+        """Return how many of the variables that follow are its fields or its cells."""
+        if self.kind.endswith(("struct", "class")):
+            return self.size("length")
+        if self.kind != "cell":
+            return 0
+        if "ndims" in self.keywords:
+            return math.prod(self.whole(word, "ndims") for _, word in self.words)
+        return self.size("rows") * self.size("columns")
 
     def size(self, keyword: str) -> int:
         return self.whole(self.keywords.get(keyword, ""), keyword)
@@ -57,9 +73,7 @@ def is_octave(text: str) -> bool:
 
 def read_octave(text: str, request: Request) -> Array:
     """Return the wanted variable of a text that `is_octave`."""
-    variables = _variables(text)
-    names = [variable.keywords["name"] for variable in variables]
-    variable = variables[names.index(request.choose(names, "variable"))]
+    variable = _chosen(list(_nested(iter(_variables(text)), math.inf, 1)), request, "variable")
     kind = variable.keywords.get("type", "")
     if not _NUMERIC_TYPE.fullmatch(kind):
         raise InputError(
@@ -85,6 +99,25 @@ def read_octave(text: str, request: Request) -> Array:
         listing = Listing(shape, lambda entry: variable.words[entry][0])
         return listing.assemble(np.column_stack([places, places]), values)
     return variable.values(math.prod(shape)).reshape(shape)
+
+
+def _nested(variables: Iterator[_Variable], count: float, depth: int) -> Iterator[_Variable]:
+    """Take so many variables from a flat list, each with its members."""
+    limits.check_nesting(depth)
+    while count and (variable := next(variables, None)):
+        variable.members = list(_nested(variables, variable.count_members(), depth + 1))
+        count -= 1
+        yield variable
+
+
+def _chosen(variables: list[_Variable], request: Request, kind: str) -> _Variable:
+    """Choose a variable. A struct is looked into if it is picked, or if there is nothing else."""
+    arrays = [one for one in variables if not one.members and "string" not in one.kind]
+    offered = variables if request.picks or not arrays else arrays
+    names = [variable.keywords["name"] for variable in offered]
+    variable = offered[names.index(request.choose(names, kind))]
+    is_struct = variable.kind == "scalar struct"
+    return _chosen(variable.members, request, "field") if is_struct else variable
 
 
 def _variables(text: str) -> list[_Variable]:

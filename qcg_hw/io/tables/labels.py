@@ -1,11 +1,12 @@
 """Separates a table's numbers from its titles, its header, and its index and remark columns."""
 
 import re
-from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import pairwise
 
 from qcg_hw.errors import InputError
-from qcg_hw.io.cells import has_prose, is_number, is_value, is_word, parse_number
+from qcg_hw.io.cells import has_prose, is_number, is_value, is_word, parse_number, quote
+from qcg_hw.io.request import Request
 from qcg_hw.io.tables.delimited import Row
 from qcg_hw.io.tables.numbering import (
     counts,
@@ -16,7 +17,9 @@ from qcg_hw.io.tables.numbering import (
     without_first_column,
 )
 
-INDEX_NAME = re.compile(r"|#|i|id|idx|index|row|node|n[or]\.?|unnamed: 0", re.IGNORECASE)
+INDEX_NAME = re.compile(
+    r"|#|i|id|idx|index|row|node|bus|dof|label|n[or]\.?|unnamed: 0", re.IGNORECASE
+)
 COMPLEX_NAMES = re.compile(r"re(al)?\b[^,]*,im(ag|aginary)?\b[^,]*", re.IGNORECASE)
 _REMARKS_NAME = re.compile(r"(remark|note|comment|description)s?", re.IGNORECASE)
 
@@ -35,16 +38,23 @@ class Body:
 
 
 def without_surroundings(rows: list[Row]) -> list[Row]:
-    """Drop an empty margin on the left, and a column of remarks on the right."""
-    return _without_remarks(_without_margin(rows))
+    """Drop an empty margin and outer labels on the left, and a column of remarks on the right."""
+    return _without_remarks(_without_outer_labels(_without_margin(rows)))
 
 
-def strip_labels(rows: list[Row], notify: Callable[[str], None]) -> Body:
+def strip_labels(rows: list[Row], request: Request) -> Body:
     """Return the table without its titles, its header and any index column.
 
-    The first column is an index if it holds words, or if the header marks it as one. `notify` gets
-    a sentence where numbers are dropped as labels.
+    The first column is an index if it holds words, or if the header marks it as one. There is a
+    notice where numbers are dropped as labels.
     """
+    notify = request.notify
+    if _has_matching_labels(rows):
+        _compare_orders(rows[0].cells[1:], first_column(rows[1:]), request)
+        if is_number(rows[1].cells[0]):
+            notify(f"{header_notice(rows[0])} So was the first column, which has the same labels.")
+        _check_rectangular(rows[1:], worded=True)
+        return Body(without_first_column(rows[1:]), [])
     width = len(rows[-1].cells)
     worded = width > 1 and all(is_word(row.cells[0]) for row in rows[-2:])
     start = next((k for k, row in enumerate(rows) if not _is_heading(row, width, worded)), None)
@@ -72,8 +82,25 @@ def strip_labels(rows: list[Row], notify: Callable[[str], None]) -> Body:
     if worded or (width > 1 and names and _is_named_index(names[0], rows)):
         if any(map(is_number, first_column(rows))):
             notify(index_notice(rows))
+        _compare_orders(header[1 - width :], first_column(rows), request)
         return Body(without_first_column(rows), names[1:])
     return Body(rows, names)
+
+
+def _has_matching_labels(rows: list[Row]) -> bool:
+    """Return whether the top row holds the numbers that label the rows, under a blank corner."""
+    (corner, *top), side = rows[0].cells, first_column(rows[1:])
+    plain = INDEX_NAME.fullmatch(corner) and len(set(top)) == len(top) > 1 and not counts(top)
+    return bool(plain) and all(map(str.isdecimal, top)) and sorted(top) == sorted(side)
+
+
+def _compare_orders(top: list[str], side: list[str], request: Request) -> None:
+    if top != side and sorted(top) == sorted(side) and not request.vector:
+        request.notify(
+            f"its rows are labelled {quote(' '.join(side))}, but its columns "
+            f"{quote(' '.join(top))}. They were read as they stand, so b follows the order of the "
+            "rows, and x that of the columns."
+        )
 
 
 def _is_heading(row: Row, width: int, worded: bool) -> bool:
@@ -110,7 +137,7 @@ def _is_numbered_header(rows: list[Row], worded: bool) -> bool:
 def _is_named_index(name: str, rows: list[Row]) -> bool:
     index = first_column(rows)
     if name:
-        return INDEX_NAME.fullmatch(name) is not None and counts(index)
+        return INDEX_NAME.fullmatch(name) is not None and _rises(index)
     previous = float("-inf")
     for row, cell in zip(rows, index, strict=True):
         # A sorted or shuffled data frame leaves open which order of the rows is meant.
@@ -121,6 +148,10 @@ def _is_named_index(name: str, rows: list[Row]) -> bool:
             )
         previous = float(cell)
     return True
+
+
+def _rises(cells: list[str]) -> bool:
+    return all(map(str.isdecimal, cells)) and all(int(a) < int(b) for a, b in pairwise(cells))
 
 
 def _check_rectangular(rows: list[Row], worded: bool) -> None:
@@ -148,6 +179,17 @@ def _without_margin(rows: list[Row]) -> list[Row]:
     if not all(is_word(row.cells[0]) and len(row.cells) == 1 for row in used):
         return rows
     return [Row(line, cells[margin:] or cells) for line, cells in rows]
+
+
+def _without_outer_labels(rows: list[Row]) -> list[Row]:
+    """Drop all but the last of several columns of words, such as the levels of a pandas index."""
+    last = rows[-1].cells
+    first = next((k for k, cell in enumerate(last) if is_number(cell)), 0)
+    if first < 2 or not is_word(last[first - 1]):
+        return rows
+    if not all(is_word(cell) or not cell for row in rows for cell in row.cells[:first]):
+        return rows
+    return [Row(line, cells[first - 1 :] or cells) for line, cells in rows]
 
 
 def _without_remarks(rows: list[Row]) -> list[Row]:

@@ -32,7 +32,8 @@ def matrix_rows(rows: list[Row], request: Request) -> list[Row]:
             return rest
         raise InputError(
             f"from line {rows[0].line} it holds a {height}×{width} table. The first column may "
-            "number the rows, or the last may be b. Delete the column that is not part of A."
+            "number the rows, or the last may be b. Write index or b above it, in a header that "
+            "names every column."
         )
     return rows
 
