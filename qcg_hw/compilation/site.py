@@ -17,7 +17,7 @@ from qcg_hw.compilation.decoupling import Decoupling
 from qcg_hw.compilation.exact_router import Edges
 from qcg_hw.compilation.native import Style
 from qcg_hw.compilation.pieces import IDLE, Piece
-from qcg_hw.compilation.timing import Folding, Handover, TimedSegment, schedule
+from qcg_hw.compilation.timing import Folding, Handover, PlaceRates, TimedSegment, schedule
 from qcg_hw.errors import InputError
 
 # A fold is rounded to a quarter, so that at most eight versions of a piece take turns.
@@ -42,6 +42,10 @@ class Site:
         self._styles: dict[Style, list[int]] = {}
         for copy, place in enumerate(places):
             self._styles.setdefault(Style.of(device.target, place, edges), []).append(copy)
+        self._rates = {
+            style: PlaceRates(device.target, device.zz, [places[copy] for copy in copies])
+            for style, copies in self._styles.items()
+        }
         width = len(places[0])
         self._start = Handover((IDLE,) * width, frozenset(range(width)))
         self._handovers: dict[tuple, Handover] = {}
@@ -94,11 +98,9 @@ class Site:
             key = piece, handover, id(style), decoupling, folding
             if key not in self._segments:
                 segment, left = schedule(piece, handover, style, decoupling, folding)
-                places = (self.places[copy] for copy in self._styles[style])
                 # Only twirling makes faults of ZZ. Without it the error is a rotation.
-                zz = self._device.zz if decoupling.twirled else {}
-                own = [segment.faults(self._target, zz, place) for place in places]
-                self._segments[key] = segment, self._known(left), np.array(own)
+                own = segment.faults(self._rates[style], with_zz=decoupling.twirled)
+                self._segments[key] = segment, self._known(left), own
             segment, handover, more = self._segments[key]
             segments.append(segment)
             faults += more

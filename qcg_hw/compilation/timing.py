@@ -15,6 +15,7 @@ from fractions import Fraction
 from functools import cached_property
 from math import pi
 
+import numpy as np
 from qiskit import QuantumCircuit
 from qiskit.circuit import Parameter, ParameterExpression
 from qiskit.transpiler import Target
@@ -72,25 +73,44 @@ class TimedSegment(Segment):
         """A hash of all instructions."""
         return digest((name, wires, [*map(printable, values)]) for name, wires, values in self.ops)
 
-    def faults(self, target: Target, zz: Mapping[tuple[int, int], float], place: Place) -> float:
-        """Return the expected number of Pauli errors in one shot on the given physical qubits.
-
-        Args:
-            target: The error rates and relaxation times.
-            zz: The static ZZ of each sorted pair of qubits, in Hz.
-            place: The qubit behind each wire.
-        """
-        dt = target.dt or 0.0
-        total = sum(t * dt * decay_rate(target, q) for t, q in zip(self.idle, place, strict=True))
+    def faults(self, rates: "PlaceRates", *, with_zz: bool) -> np.ndarray:
+        """Return the expected number of Pauli errors in one shot, on each of some places."""
+        total = rates.idling @ self.idle
         for (name, wires), count in self.operations.items():
             if name not in ("rz", "delay", "measure"):
-                # An average gate error of e means a Pauli fault with probability e·(d + 1)/d.
-                rate = error(target, name, tuple(place[wire] for wire in wires))
-                total += count * rate * (1 + 2.0 ** -len(wires))
-        for (a, b), squares in self.overlaps.items():
-            pair = min(place[a], place[b]), max(place[a], place[b])
-            total += (pi / 2 * zz.get(pair, 0.0) * dt) ** 2 * squares
+                total += count * rates.gate(name, wires)
+        for pair, squares in self.overlaps.items() if with_zz else ():
+            total += squares * rates.zz(pair)
         return total
+
+
+class PlaceRates:
+    """The chances of a fault that a device publishes, for the same wires on several places.
+
+    Attributes:
+        idling: For each place and wire, the chance for each tick of idling.
+    """
+
+    def __init__(
+        self, target: Target, zz: Mapping[tuple[int, int], float], places: Sequence[Place]
+    ) -> None:
+        self._target, self._zz, self._places, self._dt = target, zz, places, target.dt or 0.0
+        self.idling = self._dt * np.array([[decay_rate(target, q) for q in own] for own in places])
+        self._gates: dict[tuple[str, tuple[int, ...]], np.ndarray] = {}
+
+    def gate(self, name: str, wires: tuple[int, ...]) -> np.ndarray:
+        """Return a gate's chance. An average gate error of e means a fault with e·(d + 1)/d."""
+        if (name, wires) not in self._gates:
+            rates = [
+                error(self._target, name, tuple(own[w] for w in wires)) for own in self._places
+            ]
+            self._gates[name, wires] = np.array(rates) * (1 + 2.0 ** -len(wires))
+        return self._gates[name, wires]
+
+    def zz(self, wires: tuple[int, int]) -> np.ndarray:
+        """Return the chance from static ZZ between two wires, for each squared tick."""
+        pairs = (sorted(own[wire] for wire in wires) for own in self._places)
+        return (pi / 2 * self._dt * np.array([self._zz.get((a, b), 0.0) for a, b in pairs])) ** 2
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,7 +9,7 @@ from datetime import UTC, datetime
 from qcg_hw.backends.device import JOB_OVERHEAD_SECONDS, Device
 from qcg_hw.backends.executor import Counts, Executor, StoredCall, Task
 from qcg_hw.backends.jobs import pack_for
-from qcg_hw.backends.labels import Label, Meaning
+from qcg_hw.backends.labels import Label, Meaning, Patch
 from qcg_hw.backends.readout_errors import QubitReadout
 from qcg_hw.compilation.compiler import Compiler
 from qcg_hw.errors import CallCutShortError, DeviceChangedError, OutOfTimeError
@@ -21,7 +21,7 @@ from qcg_hw.measurement.gate_noise import GateNoise
 from qcg_hw.measurement.ledger import Ledger, Variant
 from qcg_hw.measurement.measurements import BudgetSpentError
 from qcg_hw.measurement.predictions import Predictions
-from qcg_hw.measurement.programs import Programs, Size
+from qcg_hw.measurement.programs import Programs, Size, estimated_size
 from qcg_hw.measurement.references import CANDIDATES, winner
 from qcg_hw.mitigation import readout
 from qcg_hw.mitigation.gates import NoiseFit
@@ -160,7 +160,13 @@ class BackendMeasurements(Predictions):
         self.revise()
 
     def size(self, experiment: Experiment) -> Size:
-        """Return the figures of an experiment's unfolded program."""
+        """Return the figures of an experiment's unfolded program.
+
+        After a run's first round, those of a vector that has not run are estimated from earlier
+        ones, since most vectors that a round considers are never compiled.
+        """
+        if experiment.meaning.round and experiment.kind == "amplitude" and not self.has(experiment):
+            return estimated_size(self._programs, experiment)
         return self._programs.size(experiment)
 
     def noise(self, experiment: Experiment) -> NoiseFit:
@@ -180,14 +186,10 @@ class BackendMeasurements(Predictions):
         """Return the shots of each calibration circuit in a job of so many other shots."""
         if not (self.noisy and self.mitigation.calibrates):
             return 0
-        qubits = self._measured_qubits(experiments)
+        qubits = _measured(patch for e in experiments for patch in self.size(e).patches)
         if self._calibration.was_given(qubits):
             return 0
         return references.calibration_shots(shots, needed=self._calibration.lacks(qubits))
-
-    def _measured_qubits(self, experiments: Iterable[Experiment]) -> tuple[int, ...]:
-        patches = (patch for e in experiments for patch in self.size(e).patches)
-        return tuple(sorted({qubit for patch in patches for qubit in patch.measured}))
 
     def _tasks(self, wanted: Mapping[Experiment, int]) -> list[Task]:
         """Make a job's tasks, within the caps."""
@@ -195,7 +197,7 @@ class BackendMeasurements(Predictions):
         tasks = [self._programs.task(o.experiment, o.fold, o.shots, o.pattern) for o in orders]
         tasks, experiments = side_by_side.merged(tasks), [order.experiment for order in orders]
         if shots := self.calibration_shots(experiments, sum(wanted.values())):
-            qubits = self._measured_qubits(experiments)
+            qubits = _measured(patch for task in tasks for patch in task.program.patches)
             tasks += self._programs.calibration(qubits, experiments[0].meaning.round, shots)
         allowed = self.within_caps([t.shots for t in tasks], [t.program.seconds for t in tasks])
         return [replace(task, shots=n) for task, n in zip(tasks, allowed, strict=True)]
@@ -289,6 +291,10 @@ class BackendMeasurements(Predictions):
         if len(own) == 2:
             places = [patch.measured for patch in own[0][0].patches]
             self._calibration.update(readout.readout_errors(places, own[0][1], own[1][1]))
+
+
+def _measured(patches: Iterable[Patch]) -> tuple[int, ...]:
+    return tuple(sorted({qubit for patch in patches for qubit in patch.measured}))
 
 
 def _first_part(tasks: Sequence[Task]) -> list[Task]:

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from qiskit import QuantumCircuit
 
 from qcg_hw.backends.executor import Counts
-from qcg_hw.backends.program import Program
+from qcg_hw.backends.program import Program, Segment, Verbatim
 from qcg_hw.simulation.batches import CACHE_BYTES, Batch, Circuit, Setting
 from qcg_hw.simulation.noise import Noise
 from qcg_hw.simulation.timeline import Timeline, Values, independent_groups
@@ -63,15 +63,15 @@ class NoisySimulator:
         found: list[list[Distribution]] = []
         work: dict[Setting, list[tuple[Circuit, list[Distribution]]]] = defaultdict(list)
         for program, values in programs:
-            copies = program.copies
+            parts = program.score.parts
             bound = dict(zip(program.parameters, values, strict=True))
             everyone = program.places
-            found.append([[] for _ in copies])
+            found.append([[] for _ in parts])
             alike: dict[tuple[int, ...], list[int]] = defaultdict(list)
-            for number, copy in enumerate(copies):
-                alike[tuple(map(id, copy.segments))].append(number)
+            for number, segments in enumerate(parts):
+                alike[tuple(map(id, segments))].append(number)
             for numbers in alike.values():
-                circuit = tuple(self._timeline(s, bound) for s in copies[numbers[0]].segments)
+                circuit = tuple(self._timeline(s, bound) for s in parts[numbers[0]])
                 places = tuple(everyone[number] for number in numbers)
                 for group in independent_groups(circuit):
                     setting = Setting(group, places, everyone, program.twirled)
@@ -119,18 +119,24 @@ class NoisySimulator:
         return bits
 
     def _forget(self) -> None:
-        self._timelines: dict[Hashable, tuple[QuantumCircuit, Timeline]] = {}
+        self._timelines: dict[Hashable, tuple[Segment, Timeline]] = {}
         self._batches: dict[Setting, Batch] = {}
         self._ops = 0
 
-    def _timeline(self, segment: QuantumCircuit, values: Values) -> Timeline:
+    def _timeline(self, segment: Segment, values: Values) -> Timeline:
         own = tuple(values[parameter] for parameter in segment.parameters) if values else ()
         key = id(segment), own
         if key not in self._timelines:
             # The segment is kept so that no other gets its id.
-            self._timelines[key] = segment, Timeline.of(segment, values, self.noise.target.dt)
-            self._ops += len(segment)
+            self._timelines[key] = segment, self._read(segment, values)
+            self._ops += len(segment.ops)
         return self._timelines[key][1]
+
+    def _read(self, segment: Segment, values: Values) -> Timeline:
+        dt = self.noise.target.dt
+        if segment.parameters or isinstance(segment, Verbatim):
+            return Timeline.of(segment.played, values, dt)
+        return Timeline.of_ops(segment.ops, dt)
 
     def _run(self, setting: Setting, circuits: list[Circuit]) -> list[np.ndarray]:
         if setting not in self._batches:

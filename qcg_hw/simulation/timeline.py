@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 import rustworkx as rx
 from qiskit import QuantumCircuit
-from qiskit.circuit import Parameter, ParameterExpression
+from qiskit.circuit import CircuitInstruction, Parameter, ParameterExpression
 from qiskit.utils import apply_prefix
 
 from qcg_hw.errors import BackendError, InputError
@@ -48,23 +48,32 @@ class Timeline:
 
         `dt` is the device's time step in seconds, by which delays are converted.
         """
-        index = {qubit: wire for wire, qubit in enumerate(circuit.qubits)}
+        index = {bit: i for bits in (circuit.qubits, circuit.clbits) for i, bit in enumerate(bits)}
+
+        def read(step: CircuitInstruction) -> Op:
+            arguments = (*step.params, *(index[bit] for bit in step.clbits))
+            if step.name == "delay" and (unit := step.operation.unit) != "dt":
+                arguments = (apply_prefix(arguments[0], unit), "s")
+            elif values and step.is_parameterized():
+                arguments = tuple(_bind(angle, values) for angle in arguments)
+            return step.name, tuple([index[qubit] for qubit in step.qubits]), arguments
+
+        return cls.of_ops(map(read, circuit.data), dt)
+
+    @classmethod
+    def of_ops(cls, given: Iterable[Op], dt: float | None) -> "Timeline":
+        """Read a segment's instructions. A delay is in ticks, unless a unit of seconds follows."""
         ops: list[Op] = []
         clbits: dict[int, int] = {}
-        for step in circuit.data:
-            name, arguments = step.name, tuple(step.params)
-            wires = tuple([index[qubit] for qubit in step.qubits])
+        for name, wires, arguments in given:
             if clbits and not clbits.keys().isdisjoint(wires):
                 if name in ("delay", "barrier"):
                     continue
                 raise BackendError(f"A {name} after a qubit's measurement cannot be simulated.")
             if name == "measure":
-                clbits[wires[0]] = circuit.find_bit(step.clbits[0]).index
+                clbits[wires[0]], arguments = arguments[0], ()
             elif name == "delay":
-                unit, length = step.operation.unit, arguments[0]
-                arguments = (length * (dt or 0.0) if unit == "dt" else apply_prefix(length, unit),)
-            elif values and step.is_parameterized():
-                arguments = tuple(_bind(angle, values) for angle in arguments)
+                arguments = (arguments[0] * (1.0 if arguments[1:] else dt or 0.0),)
             if wires:
                 ops.append((name, wires, arguments))
         pairs = {wires for name, wires, _ in ops if len(wires) == 2 and name != "barrier"}
