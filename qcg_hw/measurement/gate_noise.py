@@ -35,6 +35,9 @@ _OF_OFFSETS = Remainder(common=0.08, signed=0.0, own=0.03)
 # Where a mark sums several ancillas up in the flag, most spoilt shots set it. Moments and echoes
 # read the flag, and so lean towards −1.
 _OF_MARKED_FLAGS = Remainder(common=0.4, signed=0.0, own=0.1, lasting=1.0)
+# Through AA†, the controlled query of an odd moment ends with a whole U† that hardly acts on the
+# result. Its faults shrink the signal less than the echo says.
+_SQUARED_CONTROL = 3.0
 
 # Folding multiplies published noise almost exactly. On a device it also stretches pauses, whose
 # dephasing grows faster than their length.
@@ -80,6 +83,8 @@ class UsualNoise:
             sizes = _OF_OFFSETS
         elif kind in ("moment", "echo") and like.state and like.state.encoding.mark:
             sizes = _OF_MARKED_FLAGS
+        if kind == "moment" and like.state and like.state.encoding.is_squared:
+            sizes = replace(sizes, control=_SQUARED_CONTROL)
         if self.like_real:
             return replace(sizes, mismatch=_DEVICE_MISMATCH, floor=_DEVICE_FLOOR)
         return replace(sizes, mismatch=_PUBLISHED_MISMATCH)

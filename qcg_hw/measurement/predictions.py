@@ -161,7 +161,12 @@ class Predictions(ABC):
                 remainder=noise.remainder,
                 offset=experiment.offset,
                 rate_share=float(np.ravel(experiment.rate_share)[0]),
-                reach=reach(experiment.kind, size.faults.min(), partial(self._faults, experiment)),
+                reach=reach(
+                    experiment.meaning,
+                    size.faults.min(),
+                    partial(self._faults, experiment),
+                    noise.remainder.control,
+                ),
                 patterns=PATTERNS if experiment.with_signs else 1,
             )
         return self._exposures[experiment]

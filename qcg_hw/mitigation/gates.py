@@ -65,7 +65,10 @@ class NoiseFit:
 def fit_family(family: Sequence[Series], prior: Rates, traits: Traits) -> NoiseFit:
     """Fit a family's gate noise, leaving out sites that disagree with the rest."""
     faults = {s.meaning.degree: s.faults.min() for s in reversed(family)}
-    family = [replace(s, reach=reach(s.meaning.kind, s.faults.min(), faults.get)) for s in family]
+    family = [
+        replace(s, reach=reach(s.meaning, s.faults.min(), faults.get, traits.remainder.control))
+        for s in family
+    ]
     fit = _Fit(family, prior, traits)
     dropped = fit.outliers()
     if dropped:

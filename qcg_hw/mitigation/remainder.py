@@ -17,6 +17,7 @@ from dataclasses import astuple, dataclass, replace
 
 import numpy as np
 
+from qcg_hw.backends.labels import Meaning
 from qcg_hw.mitigation.readings import Series
 
 # δ₂ relative to δ. It is small for random faults, and grows with δ, which coherent errors raise.
@@ -52,6 +53,8 @@ class Remainder:
         floor: The size of an error that every row has whatever its depth, from gates that no twirl
             covers. It is not fitted either.
         lasting: The size of δ_lasting relative to that of δ.
+        control: How many times the usual remainder a fault leaves in the controlled query of an odd
+            moment, beyond its own. It is not fitted.
     """
 
     common: float
@@ -60,6 +63,7 @@ class Remainder:
     mismatch: float = 0.0
     floor: float = 0.0
     lasting: float = 0.0
+    control: float = 0.0
 
     @property
     def bend(self) -> float:
@@ -86,17 +90,22 @@ class Remainder:
         return Remainder(*map(max, astuple(self), astuple(other)))
 
 
-def reach(kind: str, faults: float, faults_at: Callable[[int], float | None]) -> float:
+def reach(
+    meaning: Meaning, faults: float, faults_at: Callable[[int], float | None], control: float
+) -> float:
     """Return how many times the usual remainder a circuit has, for the faults of its opening.
 
     Args:
-        kind: The kind of experiment.
+        meaning: What the circuit measures.
         faults: The circuit's faults.
         faults_at: Gives those of a circuit of the same kind and another degree, if it knows them.
+        control: As in `Remainder`.
     """
-    weighted = 0.0
+    kind, weighted = meaning.kind, 0.0
     if kind == "moment" and (one := faults_at(2)) and (two := faults_at(4)):
         weighted = _OPENING_REACH * min(max(2 * one - two, 0), faults)
+        if control and meaning.degree % 2:
+            weighted += control * min(faults_at(1) or 0, faults)
     elif kind in ("amplitude", "overlap"):
         # Through AA† all degrees are odd, and have a change of basis that degree 0 lacks.
         one, three = faults_at(1), faults_at(3)

@@ -72,7 +72,7 @@ SECTIONS: dict[str, list[Case]] = {
         Case("survey:16", backend="ideal", seeds=60, first_seed=_UNTUNED),
         Case("survey:4", seeds=18, first_seed=_UNTUNED),
         Case("survey:6", backend="ideal", options=_BOUNDS, seeds=40, first_seed=_UNTUNED),
-        Case("survey:8:30", options=_within(600, _NO_X), seeds=40, first_seed=_UNTUNED),
+        Case("survey:8:30", options=_within(600, _NO_X), seeds=40, first_seed=_UNTUNED + 1000),
     ],
     "structured": [
         Case(family, options={"least_squares": True} if family == "regression" else {}, seeds=6)

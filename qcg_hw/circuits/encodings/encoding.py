@@ -43,6 +43,7 @@ class Encoding:
         turn: The end of U, on its first qubits, if that leaves the flag and the mark alone. It
             cancels against the beginning of U†, so a circuit has it once at most.
         make_record: Gives the result of `record`, if the circuits' angles were fitted numerically.
+        is_squared: Whether it holds AA†, as a plain encoding and its inverse.
     """
 
     name: str
@@ -55,6 +56,7 @@ class Encoding:
     factorised: bool = False
     turn: Block | None = None
     make_record: Callable[[bool], dict[str, Any]] | None = None
+    is_squared: bool = False
 
     @property
     def width(self) -> int:

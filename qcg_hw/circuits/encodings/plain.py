@@ -46,6 +46,7 @@ def squared(plain: Encoding) -> Encoding:
         core=Block("query", build(False)),
         make_controlled=lambda: build(True),
         turn=None,
+        is_squared=True,
     )
 
 

@@ -109,8 +109,8 @@ def _located(error: CellError, rows: list[Row], request: Request) -> InputError:
     if error.line == rows[0].line and not (error.cell or cells[0]) and len(rows) > 1:
         numbers = f"B{rows[1].line}:{parts.column_name(width - 1)}{rows[-1].line}"
         return InputError(
-            f"line {error.line}: a cell is empty, in the corner. If it is an entry, write 0. If the "
-            f"first row and column are labels, leave them out. {request.how_to_pick([numbers])}"
+            f"line {error.line}: a cell is empty, in the corner. If it is an entry, write 0. If "
+            f"the first row and column are labels, leave them out. {request.how_to_pick([numbers])}"
         )
     margin = min(next((k for k, cell in enumerate(row.cells) if cell), 0) for row in rows)
     padded = [*cells, ""][margin:]
