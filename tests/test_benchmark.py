@@ -21,13 +21,13 @@ def test_a_measured_section_replaces_its_table_and_nothing_else(
     case = solves.Case("definite:2:3", backend="ideal", options={"method": "moments"}, seeds=1)
     row = solves.run((case, 0))
     assert 0 < row["error"] < 0.1
-    monkeypatch.setitem(benchmark_script.SECTIONS, "scaling", [case])
+    monkeypatch.setitem(benchmark_script.SECTIONS, "swap", [case])
 
     page = tmp_path / "benchmarks.md"
-    page.write_text("A\n<!-- machine -->\n<!-- end -->\n<!-- scaling -->\nstale\n<!-- end -->\nZ\n")
+    page.write_text("A\n<!-- machine -->\n<!-- end -->\n<!-- swap -->\nstale\n<!-- end -->\nZ\n")
     benchmark_script.page.write({case.key(0): row}, "a test", tmp_path)
     text = page.read_text(encoding="utf-8")
-    assert f"| random definite 2×2, κ = 3 | {row['iterations']} |" in text
+    assert f"| random definite 2×2, κ = 3 | random | **{100 * row['error']:.2g}%** |" in text
     assert "stale" not in text
     assert (text[0], text[-2]) == ("A", "Z")
 

@@ -32,7 +32,6 @@ def gate_counts(name: str) -> list[dict[str, Any]]:
             "matrix": name,
             "size": int(size),
             "encoding": system.option.name,
-            "qubits": system.encoding.width,
             "gates_per_query": routed_gates(system.encoding, Compiler(fake_device(BACKEND))),
         }
     ]

@@ -10,7 +10,7 @@ import numpy as np
 from benchmarks import plots
 from benchmarks.peers.notes import NOTES
 from benchmarks.results import Measured, other_rows, section
-from benchmarks.sections import PLAIN, SECTIONS
+from benchmarks.sections import SECTIONS
 from benchmarks.solves import UNREACHABLE, Row
 from qcg_hw.results.summary import percent
 
@@ -18,10 +18,8 @@ Columns = dict[str, Callable[[Any], object]]
 
 # The options that every row of a table shares are said once, in the page's text.
 _UNSAID = ("force", "copies", "max_shots", "max_qpu_seconds", "method", "factorise")
-# A run is far off beyond this error, and a forecast is good within this factor.
-_FAR_OFF, _GOOD_FORECAST = 0.1, 2
-# A bound misleads below this share of the true error.
-_FAR_UNDER = 1 / 3
+# A run is good within this error, and a forecast within this factor.
+_GOOD_ERROR, _GOOD_FORECAST = 0.05, 2
 
 _COLUMNS: Columns = {
     "A": lambda m: _matrix(m.case.matrix),
@@ -29,34 +27,30 @@ _COLUMNS: Columns = {
     "Backend": lambda m: f"`{m.case.backend}`",
     "Options": lambda m: _options(m.case.options),
     "Seeds": lambda m: len(m.rows) + m.refused,
-    "Method": lambda m: ", ".join(sorted({row["method"] for row in m.rows})),
-    "Encoding": lambda m: ", ".join(sorted({row["encoding"] for row in m.rows})),
+    "Rows": lambda m: " to ".join(map(str, sorted({m.all("rows").min(), m.all("rows").max()}))),
+    "Small systems": lambda m: f"{m.median('blocks'):.0f}",
+    "Within 5%": lambda m: f"{np.sum(m.all('error') <= _GOOD_ERROR)} of {len(m.rows) + m.refused}",
+    "2·`std`": lambda m: percent(m.median("bound")),
     "Error": lambda m: f"**{percent(m.median('error'))}**",
     "`error`": lambda m: percent(m.median("bound")),
     "Covered": lambda m: f"{np.sum(m.all('bound') >= m.all('error'))} of {len(m.rows)}",
     "Converged": lambda m: f"{np.sum(m.all('converged'))} of {len(m.rows) + m.refused}",
-    "Residual": lambda m: f"{m.median('residual'):.1g}",
     "QPU s": lambda m: f"{m.median('qpu_seconds'):,.0f}",
     "Shots": lambda m: _power(m.median("shots")),
-    "Copies": lambda m: f"{m.median('copies'):.0f}",
-    "Refinements": lambda m: f"{m.median('rounds'):.0f}",
     "Jobs": lambda m: f"{m.median('jobs'):.0f}",
-    "Iterations": lambda m: f"{m.median('iterations'):.0f}",
-    "Gates": lambda m: f"{m.median('gates'):,.0f}",
     "CPU s": lambda m: f"{m.median('seconds'):.0f}",
 }
 
-_WHOLE_CHIP = (
-    "A, b, Backend, Options, Seeds, Error, `error`, QPU s, Copies, Refinements, Jobs, CPU s"
-)
+_IN_BLOCKS = "A, Rows, Backend, Seeds, Error, `error`, Small systems, Jobs, QPU s, CPU s"
 _TABLES = {
-    "seconds": _WHOLE_CHIP,
-    "large": "A, b, Error, `error`, QPU s, Copies, Gates, CPU s",
-    "matrices": "A, Encoding, Error, `error`, Converged, Refinements, Shots, CPU s",
-    "refinement": "Backend, Options, Error, `error`, Converged, Copies, Refinements, Shots, QPU s",
-    "mitigation": "b, Options, Shots, Error, `error`, Covered",
+    "refined": "A, b, Options, Error, `error`, QPU s, Jobs, CPU s",
+    "swap": "A, b, Error, `error`, QPU s",
+    "energy": "A, Options, Error, 2·`std`, Converged, QPU s, CPU s",
+    "structured": "A, Within 5%, Covered, Error, QPU s",
+    "blocks": _IN_BLOCKS,
+    "public": _IN_BLOCKS,
+    "mitigation": "Options, Shots, Error, `error`",
     "simulators": "Options, Error, `error`, QPU s, CPU s",
-    "scaling": "A, Iterations, Error, `error`, CPU s",
 }
 
 
@@ -68,18 +62,19 @@ def write(results: dict[str, Any], machine: str, docs: Path) -> None:
         if name in done:
             blocks[name] = _table({h: _COLUMNS[h] for h in headers.split(", ")}, done[name])
     if "survey" in done:
-        blocks |= {"survey": _survey(done["survey"]), "forecast": _forecast(done["survey"])}
-    if "one_copy" in done:
-        blocks["one_copy"] = _one_copy(done["one_copy"])
+        blocks["survey"] = _survey(done["survey"])
+    if "forecast" in done:
+        blocks["forecast"] = _forecast(*done["forecast"])
+    if loops := other_rows(results, "loops"):
+        blocks["loops"] = _loops(loops)
     gates, peers = other_rows(results, "gates"), other_rows(results, "peers")
     if gates:
         blocks["gates"] = _gates(gates, peers)
     if peers and "samples" in done:
         blocks["samples"] = f"{_samples(done['samples'], peers)}\n\n{_notes()}"
         plots.against_samples(done["samples"], peers, docs / "images")
-    if "curves" in done:
-        plots.against_seconds(done["curves"], docs / "images")
-        _fill(docs.parent / "README.md", {"headline": _headline(done["curves"])})
+    if "headline" in done:
+        _fill(docs.parent / "README.md", {"headline": _headline(done["headline"])})
     _fill(docs / "benchmarks.md", blocks)
 
 
@@ -112,96 +107,55 @@ def _pivot(
     return _table({t: lambda row, t=t: row.get(t, "–") for t in titles}, cells.values())
 
 
-def _headline(curves: list[Measured]) -> str:
-    def title(one: Measured) -> str:
-        return f"Error of x in {one.case.options['max_qpu_seconds']} QPU s, `{one.case.backend}`"
+def _headline(measured: list[Measured]) -> str:
+    def way(one: Measured) -> str:
+        options = one.case.options
+        flags = {"spectrum": ", `--spectrum bounds`", "read_x": ", `--no-x`: error of b†x"}
+        return f"`{one.rows[0]['method']}`" + "".join(flags[k] for k in flags if k in options)
 
-    labels = {"Matrix A": _COLUMNS["A"], "Right-hand side b": _COLUMNS["b"]}
-    return _pivot(curves, labels, title, lambda one: percent(one.median("error")))
-
-
-def _one_copy(measured: list[Measured]) -> str:
-    table = _pivot(
-        measured,
-        {name: _COLUMNS[name] for name in ("Backend", "Method", "b")},
-        lambda one: f"N = {one.case.matrix.split(':')[1]}",
-        lambda one: f"**{percent(one.median('error'))}** ({percent(one.median('bound'))})",
-    )
-    shares = []
-    for rough in (False, True):
-        own = [one for one in measured if (one.case.backend != PLAIN) == rough]
-        covered = np.concatenate([one.all("bound") >= one.all("error") for one in own])
-        shares.append(f"{covered.sum()} of the {len(covered)} runs")
-    covered = f"{shares[0]} on the fake, and {shares[1]} on rough devices"
-    return f"{table}\n\n`error` covered the truth in {covered}."
+    labels = {"Method": way, "A": _COLUMNS["A"], "b": _COLUMNS["b"]}
+    return _pivot(measured, labels, _COLUMNS["Backend"], lambda one: percent(one.median("error")))
 
 
 def _survey(measured: list[Measured]) -> str:
-    def with_x(figure: Callable[[Measured], str]) -> Callable[[Measured], str]:
-        return lambda one: figure(one) if "error" in one.rows[0] else "–"
+    def deviations(one: Measured) -> np.ndarray:
+        return one.all("deviations").ravel()
 
-    def ratios(one: Measured) -> np.ndarray:
-        return one.all("bound") / one.all("error")
+    def with_x(figure: Callable[[Measured], object]) -> Callable[[Measured], object]:
+        return lambda one: figure(one) if "entries" in one.rows[0] else "–"
 
-    def repeated(figure: Callable[[np.ndarray], str]) -> Callable[[Measured], str]:
-        return with_x(lambda one: figure(one.all("bounds") / one.all("errors")))
-
-    rows: Columns = {
-        "Systems": _COLUMNS["Seeds"],
-        "Refused": lambda m: m.refused,
-        "`converged`": lambda m: percent(m.all("converged").mean()),
-        "`converged` and over 10% off": with_x(
-            lambda m: str(np.sum(m.all("converged") & (m.all("error") > _FAR_OFF)))
-        ),
-        "Median error": with_x(lambda m: percent(m.median("error"))),
-        "`error` covers the truth": with_x(lambda m: percent(np.mean(ratios(m) >= 1))),
-        "`error` over the truth, least": with_x(lambda m: f"{ratios(m).min():.2f}"),
-        "`error` over the truth, median": with_x(lambda m: f"{np.median(ratios(m)):.2f}"),
-        "With the repeats: runs covered": repeated(lambda ratios: percent(np.mean(ratios >= 1))),
-        "With the repeats: runs under a third": repeated(
-            lambda ratios: f"{np.sum(ratios < _FAR_UNDER)} of {ratios.size:,}"
-        ),
-        "With the repeats: least": repeated(lambda ratios: f"{ratios.min():.2f}"),
+    columns: Columns = {
+        "Rows": _COLUMNS["Rows"],
+        "Backend": _COLUMNS["Backend"],
+        "Options": _COLUMNS["Options"],
+        "Converged": _COLUMNS["Converged"],
+        "Error": _COLUMNS["Error"],
+        "Covered": with_x(_COLUMNS["Covered"]),
         "Entries within 2·`x_std`": with_x(lambda m: percent(m.all("entries").mean())),
-        "Quantities within 2·`std`": lambda m: percent(m.all("quantities").mean()),
-        "Median shots": _COLUMNS["Shots"],
-        "Median QPU seconds": _COLUMNS["QPU s"],
+        "Norm and energy within 2·`std`": lambda m: percent(np.mean(deviations(m) <= 2)),
+        "Furthest, in `std`": lambda m: f"{deviations(m).max():.1f}",
     }
-    return _by_survey(rows, measured)
+    return _table(columns, measured)
 
 
-def _forecast(measured: list[Measured]) -> str:
-    def ratios(one: Measured, runs: int | None = None) -> np.ndarray:
-        return one.all("forecast") / np.median(one.all("errors")[:, :runs], axis=1)
+def _forecast(one: Measured) -> str:
+    ratios = one.all("forecast") / np.median(one.all("errors"), axis=1)
+    good = np.sum(np.abs(np.log(ratios)) <= np.log(_GOOD_FORECAST))
+    within = (percent(np.mean(one.all("shots_over_plan") <= times)) for times in (1, 2))
+    return (
+        f"It was within a factor of {_GOOD_FORECAST} for {good} of {len(ratios)} systems. Of all "
+        "runs, {} stayed within the plan's shots, and {} within twice those."
+    ).format(*within)
 
-    def good(ratios: np.ndarray) -> str:
-        within = np.abs(np.log(ratios)) <= np.log(_GOOD_FORECAST)
-        return f"{within.sum()} of {within.size} ({percent(within.mean())})"
 
-    factor = f"a factor of {_GOOD_FORECAST}"
-    rows: Columns = {
-        "Runs of each system": lambda m: m.case.repeats,
-        f"Forecast within {factor} of the median run": lambda m: good(ratios(m)),
-        "The same, against only the first five runs": lambda m: good(ratios(m, 5)),
-        "Forecast over the median run, median": lambda m: f"{np.median(ratios(m)):.2f}",
-        "The same, least and most": lambda m: f"{ratios(m).min():.2g}, {ratios(m).max():.2g}",
-        f"Single runs within {factor} of the forecast": lambda m: good(
-            m.all("errors") / m.all("forecast")[:, None]
-        ),
-        "Runs within the plan's shots, or twice those": lambda m: ", ".join(
-            percent(np.mean(m.all("shots_over_plan") <= times)) for times in (1, 2)
-        ),
+def _loops(rows: list[Row]) -> str:
+    columns: Columns = {
+        "Solves": lambda row: row["name"],
+        "Error at the end": lambda row: f"**{percent(row['error'])}**",
+        "Jobs": lambda row: f"{row['jobs']:.0f}",
+        "QPU s": lambda row: f"{row['qpu_seconds']:.0f}",
+        "CPU s": lambda row: f"{row['seconds']:.0f}",
     }
-    return _by_survey(rows, [one for one in measured if one.case.repeats])
-
-
-def _by_survey(rows: Columns, measured: list[Measured]) -> str:
-    """Tabulate figures with a column for each survey."""
-    columns: Columns = {"": lambda name: name}
-    for one in measured:
-        title = f"`{one.case.backend}`, 2 to {one.case.matrix.split(':')[1]} rows"
-        title += ", `--no-x`" * (not one.case.options.get("read_x", True))
-        columns[title] = lambda name, one=one: rows[name](one)
     return _table(columns, rows)
 
 
@@ -213,7 +167,6 @@ def _gates(rows: list[Row], peers: list[Row]) -> str:
     columns: Columns = {
         "A": name,
         "Encoding": lambda row: f"`{row['encoding']}`",
-        "Qubits": lambda row: row["qubits"],
         "qcg_hw": lambda row: f"**{row['gates_per_query']:,}**",
     }
     counts: dict[str, dict[str, str]] = {}
@@ -254,15 +207,23 @@ def _samples(measured: list[Measured], peers: list[Row]) -> str:
 
 
 def _matrix(name: str) -> str:
-    kind, size, *kappa = name.split(":")
-    if kind.startswith("poisson"):
-        return f"`{name}`"
-    return f"random {kind} {size}×{size}" + "".join(f", κ = {value}" for value in kappa)
+    kind, *numbers = name.split(":")
+    if kind.startswith("poisson") or not numbers:
+        return f"`{name}`" if numbers else name
+    size, *kappa = numbers
+    words = {
+        "public": f"`{size}`",
+        "chain": f"−1, 3, −1 on {size} rows",
+        "rod": "rod, random coefficients",
+        "plate": f"{size}×{size} grid, random coefficients",
+    }
+    return words.get(kind) or f"random {kind} {size}×{size}, κ = {kappa[0]}"
 
 
 def _options(options: dict[str, Any]) -> str:
     said = {key: value for key, value in options.items() if key not in _UNSAID}
     words = ["one round"] * (options.get("method") == "moments" and "refine" not in options)
+    words += ["`--no-x`"] * (said.pop("read_x", True) is False)
     words += [f"`--{key} {value}`" for key, value in said.items() if value != UNREACHABLE]
     return ", ".join(words) or "none"
 

@@ -1,4 +1,4 @@
-"""The plots of docs/benchmarks.md."""
+"""The plot of docs/benchmarks.md."""
 
 from pathlib import Path
 
@@ -7,30 +7,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter
 
 from benchmarks.results import Measured
-from benchmarks.sections import PLAIN
 from benchmarks.solves import Row
-
-_COLOURS = {"point": "C0", "random": "C1"}
-
-
-def against_seconds(curves: list[Measured], folder: Path) -> None:
-    """Plot the error of one round against its QPU time, with a panel for each matrix."""
-    matrices = list(dict.fromkeys(one.case.matrix for one in curves))
-    figure = Figure(figsize=(9.6, 3.5), layout="constrained")
-    for axes, matrix in zip(figure.subplots(1, len(matrices), sharey=True), matrices, strict=True):
-        lines: dict[tuple[str, str], list[Measured]] = {}
-        for one in (one for one in curves if one.case.matrix == matrix):
-            lines.setdefault((one.case.rhs, one.case.backend), []).append(one)
-        for (rhs, backend), line in lines.items():
-            points = [(m.median("qpu_seconds"), 100 * m.median("error")) for m in line]
-            style = "o-" if backend == PLAIN else "s--"
-            label = f"{rhs} b, {backend}"
-            axes.loglog(*zip(*points, strict=True), style, color=_COLOURS[rhs], label=label)
-        kind, size, *kappa = matrix.split(":")
-        title = f"Random {size}×{size}, κ = {kappa[0]}" if kappa else f"{kind.title()}, N = {size}"
-        _label(axes, title, "QPU seconds")
-        axes.set_xticks([10, 20, 60], ["10", "20", "60"])
-    _finish(figure, "One round, all copies; simulated", folder / "error-against-seconds.png")
 
 
 def against_samples(ours: list[Measured], peers: list[Row], folder: Path) -> None:

@@ -73,6 +73,7 @@ SECTIONS: dict[str, list[Case]] = {
         Case("survey:4", seeds=18, first_seed=_UNTUNED),
         Case("survey:6", backend="ideal", options=_BOUNDS, seeds=40, first_seed=_UNTUNED),
         Case("survey:8:30", options=_within(600, _NO_X), seeds=40, first_seed=_UNTUNED + 1000),
+        Case("large:100", backend="ideal", options={"decompose": "always"}, seeds=30),
     ],
     "structured": [
         Case(family, options={"least_squares": True} if family == "regression" else {}, seeds=6)
@@ -93,7 +94,6 @@ SECTIONS: dict[str, list[Case]] = {
         Case("public:grid_case57", backend=FREE, options=_BLOCKS, seeds=3),
         *(Case(f"public:grid_case{buses}", options=_BLOCKS, seeds=1) for buses in (118, 300)),
     ],
-    "large": [Case("large:100", backend="ideal", options={"decompose": "always"}, seeds=30)],
     "forecast": [
         Case("survey:16", backend="ideal", seeds=30, repeats=_REPEATS, first_seed=_UNTUNED)
     ],

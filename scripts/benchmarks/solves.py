@@ -78,6 +78,7 @@ def run(job: tuple[Case, int]) -> Row:
     energy = b @ exact if len(b) == len(exact) else b @ matrix @ exact
     quantities = [(solution.norm, np.linalg.norm(exact)), (solution.energy, energy)]
     row |= {
+        "rows": len(b),
         "method": solution.method,
         "encoding": solution.encoding,
         "factorised": solution.factorised,
