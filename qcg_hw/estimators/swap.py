@@ -153,7 +153,7 @@ class SwapTests(InnerProductEstimator):
             allowed < 4 * FEWEST_SHOTS
             or measurements.decay(experiment) > _MOST_DECAY
             # As much time is held back as the earlier tests took, so half of a tight cap is for x.
-            or left <= done * budget.job_shots
+            or budget.shots_in_time(1 + self.later_jobs + done) <= 0
         ):
             raise OutOfReachError
         # A value v is seen in about v/(4·C₁·C₂) of the shots, and is at least near `scale`.

@@ -125,12 +125,16 @@ class Budget:
         """Return how many more shots the caps allow one system, in so many jobs."""
         if jobs > self.jobs_left:
             return 0
-        shots: float = self.max_shots - self.shots
-        if self.shot_seconds:
-            usable = _USABLE_SHARE * self.max_seconds - _ROUNDING_SECONDS
-            in_time = (usable - self.seconds - jobs * self.job_seconds) / self.shot_seconds
-            shots = min(shots, in_time, jobs * _FIT_A_JOB if self.max_jobs < math.inf else shots)
+        shots = min(self.max_shots - self.shots, self.shots_in_time(jobs))
+        if self.shot_seconds and self.max_jobs < math.inf:
+            shots = min(shots, jobs * _FIT_A_JOB)
         return max(0, int(shots / self.sharers))
+
+    def shots_in_time(self, jobs: int) -> float:
+        """Return how many more shots the cap on time alone allows, in so many jobs."""
+        usable = _USABLE_SHARE * self.max_seconds - _ROUNDING_SECONDS
+        left = usable - self.seconds - jobs * self.job_seconds
+        return left / self.shot_seconds if self.shot_seconds else math.inf
 
     def charge(self, kind: str, shots: int) -> None:
         """Record shots."""

@@ -21,7 +21,7 @@ from qcg_hw.solving.vector_search import VectorFit, VectorSearch
 
 # After a miss, shots grow by a factor within these limits. It goes as the miss and not as its
 # square, since better tests also let CG go on.
-_LEAST_GROWTH, _MOST_GROWTH = 1.5, 8.0
+_LEAST_GROWTH, _MOST_GROWTH = 1.5, 3.0
 # A top-up that a cap cuts short is worth its jobs if it multiplies the shots by this.
 _WORTH_TWO_JOBS = 1.2
 # The vectors also give the true residual, which bounds the error where the tests cannot.
@@ -40,7 +40,8 @@ class SwapSearch(VectorSearch):
         """Run CG, and read x with as many shots as its tests took."""
         if not self.has_begun:
             yield from self._iterate()
-            self._read(self._polynomial(), max(self.products.shots().sum(), self._job_shots))
+            worth_a_job = min(self._job_shots, (1 - _MOST_FOR_TESTS) * self._left(1))
+            self._read(self._polynomial(), max(self.products.shots().sum(), worth_a_job))
 
     def fit(self) -> VectorFit:
         """Fit the polynomial to the swap tests, for the vectors that there are."""
