@@ -7,6 +7,7 @@ measured: classical code only forms residuals.
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Protocol
 
 import numpy as np
@@ -20,12 +21,14 @@ from qcg_hw.problems.vectors import norm
 # The loop is given up once so many cycles have not brought the least residual below
 # this share, or once x has grown by the last factor.
 _PATIENCE, _LOWER, _DIVERGED = 5, 0.8, 1e6
+# Each halving takes four times the shots. If two have not helped, shot noise is not the cause.
+_MOST_HALVINGS = 2
 
 
 class BlockSolver(Protocol):
     """Solves small systems: by circuits in a run, and by a model of them in a plan."""
 
-    def __call__(self, level: Level, residual: np.ndarray) -> list[np.ndarray]:
+    def __call__(self, level: Level, residual: np.ndarray, precision: float) -> list[np.ndarray]:
         """Return each block's solution for its rows of a residual, all from one job."""
         ...
 
@@ -34,14 +37,16 @@ class BlockSolver(Protocol):
         ...
 
 
-def cycle(level: Level, residual: np.ndarray, solve_blocks: BlockSolver) -> np.ndarray:
+def cycle(
+    level: Level, residual: np.ndarray, solve_blocks: BlockSolver, precision: float
+) -> np.ndarray:
     """Return a correction for a residual: that of the coarse level, and then of every block."""
     correction = np.zeros_like(residual)
     if level.coarse is not None and level.basis is not None:
-        coarse = cycle(level.coarse, level.basis.conj().T @ residual, solve_blocks)
+        coarse = cycle(level.coarse, level.basis.conj().T @ residual, solve_blocks, precision)
         correction = level.basis @ coarse
         residual = residual - level.matrix @ correction
-    for block, found in zip(level.blocks, solve_blocks(level, residual), strict=True):
+    for block, found in zip(level.blocks, solve_blocks(level, residual, precision), strict=True):
         correction[block.rows[block.core]] += found[block.core]
     return correction
 
@@ -90,7 +95,8 @@ def solve_in_cycles(
         if not solve_blocks.begin_cycle() and results:
             return results, "budget_exhausted"
         x = xs[-1].copy()
-        x[steps.unknowns] += cycle(posed.hierarchy.finest, steps.rhs(residuals[-1]), solve_blocks)
+        rhs, precision = steps.rhs(residuals[-1]), _precision(posed, results)
+        x[steps.unknowns] += cycle(posed.hierarchy.finest, rhs, solve_blocks, precision)
         xs.append(x)
         residuals.append(posed.residual_of(x))
         results.append(_result(posed, xs, residuals, exact))
@@ -114,6 +120,12 @@ def _result(
     converged = residual <= posed.tolerance and error <= (posed.settings.xtol or math.inf)
     aim = posed.error_aim(x.value, exact=exact)
     return CycleResult(max(len(xs) - 2, 0), x, residual, error, converged, aim)
+
+
+def _precision(posed: CutProblem, results: Sequence[CycleResult]) -> float:
+    """Return the error to allow the blocks. It is halved whenever the residual has grown."""
+    setbacks = sum(after.residual > before.residual for before, after in pairwise(results))
+    return posed.precision / 2 ** min(setbacks, _MOST_HALVINGS)
 
 
 def _is_stuck(xs: Sequence[np.ndarray], results: Sequence[CycleResult]) -> bool:

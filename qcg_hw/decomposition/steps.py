@@ -89,10 +89,12 @@ class MeasuredSteps:
         shots = sum(step.last.shots for step in self.steps[-self._levels :] if step.last)
         return has_room(self._measurements.budget, self._posed.hierarchy.finest, shots)
 
-    def __call__(self, level: Level, residual: np.ndarray) -> list[np.ndarray]:
+    def __call__(self, level: Level, residual: np.ndarray, precision: float) -> list[np.ndarray]:
         """Return each block's solution for its rows of a residual, all from one job."""
         is_new = len(self.steps) >= len(self._stored)
-        step = self._measure(level, residual) if is_new else self._stored[len(self.steps)]
+        step = (
+            self._measure(level, residual, precision) if is_new else self._stored[len(self.steps)]
+        )
         for index in range(len(level.blocks)):
             self._measurements.forget(self._key(index))
         self.steps.append(step)
@@ -104,11 +106,11 @@ class MeasuredSteps:
         """Return the `round_key` of a block of the next step."""
         return self._posed.key + round_key(block=sum(len(s.found) for s in self.steps) + index)
 
-    def _measure(self, level: Level, residual: np.ndarray) -> Step:
+    def _measure(self, level: Level, residual: np.ndarray, precision: float) -> Step:
         posed, blocks, is_complex = self._posed, level.blocks, np.iscomplexobj(residual)
         prices = [self._prices.of(posed.hierarchy.system(b), is_complex=is_complex) for b in blocks]
         sizes = correction_sizes(level, residual)
-        shots = divide_shots(prices, sizes, posed.precision, self._measurements.budget)
+        shots = divide_shots(prices, sizes, precision, self._measurements.budget)
         if not (self.steps or shots.any()) and residual.any() and not self.begin_cycle():
             raise BudgetSpentError(
                 "The caps leave no room for another job. Resume with higher ones."

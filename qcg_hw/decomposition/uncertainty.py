@@ -15,10 +15,10 @@ from qcg_hw.estimators.amplitudes import Amplitudes
 from qcg_hw.problems.vectors import norm
 from qcg_hw.solving.posed import PosedProblem
 
-# The factor q is the worst of so many cycles, since noise makes it scatter.
+# The factor q is the mean of so many cycles, since noise makes it scatter.
 _CYCLES = 4
 # The parts of an error that shrink slowly show last, so the estimate is raised by this factor.
-_MARGIN = 2.0
+_MARGIN = 1.5
 
 
 def assessed(
@@ -35,7 +35,8 @@ def assessed(
     corrections = [after - before for before, after in pairwise(xs[-_CYCLES - 1 :])]
     error = posed.certain_error(x, norm(residuals[-1]))
     if len(corrections) > 1:
-        rate = max(*_ratios(corrections), *_ratios(residuals[-2:]))
+        # A residual that falls more slowly than the corrections shows a slow part early.
+        rate = max(_rate(corrections), _rate(residuals[-2:]))
         # The last correction may be small by chance, so the earlier ones predict it too.
         last = max(
             norm(one) * min(rate, 1) ** age for age, one in enumerate(corrections[::-1][:-1])
@@ -50,10 +51,10 @@ def assessed(
     return Amplitudes(x, zeros + std**2 / len(x), shared / math.sqrt(2), zeros), error
 
 
-def _ratios(vectors: Sequence[np.ndarray]) -> list[float]:
-    return [
-        after / before if before else math.inf for before, after in pairwise(map(norm, vectors))
-    ]
+def _rate(vectors: Sequence[np.ndarray]) -> float:
+    """Return the mean factor by which the vectors shrink from one to the next."""
+    first, last = norm(vectors[0]), norm(vectors[-1])
+    return float((last / first) ** (1 / (len(vectors) - 1))) if first else math.inf
 
 
 def _along_x(posed: PosedProblem, x: np.ndarray, residual: np.ndarray) -> float:

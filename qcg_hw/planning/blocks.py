@@ -14,7 +14,7 @@ from qcg_hw.backends.device import JOB_OVERHEAD_SECONDS
 from qcg_hw.backends.jobs import Weight
 from qcg_hw.compilation.compiler import Compiler
 from qcg_hw.decomposition.cycle import CycleResult, best_cycle, solve_in_cycles
-from qcg_hw.decomposition.levels import Cut, Level
+from qcg_hw.decomposition.levels import Block, Cut, Level
 from qcg_hw.decomposition.prepared import CutProblem, Hierarchy
 from qcg_hw.decomposition.prices import Price, Prices, divide_shots
 from qcg_hw.decomposition.steps import correction_sizes, has_room
@@ -34,8 +34,8 @@ from qcg_hw.settings import BOUNDS, Settings
 _SIZES = 8, 16
 # Smaller cores overlap more and converge faster, but make more blocks.
 _CORE_SHARES = 6 / 8, 5 / 8, 4 / 8
-# Cycles hardly slow down up to the first error in a block. The second saves shots where caps bite.
-_PRECISIONS = 0.1, 0.2
+# Finer blocks take more shots and fewer cycles.
+_PRECISIONS = 0.05, 0.1, 0.2
 # So many blocks of each level are prepared and priced, and stand for the others.
 _PRICED = 6
 # A block with this condition number gives no usable correction, whatever its scaling.
@@ -60,23 +60,35 @@ class _RehearsedSteps:
         self._before, self._last = spent, spent - self._before
         return has_room(self.budget, self._posed.hierarchy.finest, self._last)
 
-    def __call__(self, level: Level, residual: np.ndarray) -> list[np.ndarray]:
+    def __call__(self, level: Level, residual: np.ndarray, precision: float) -> list[np.ndarray]:
         blocks, is_complex = level.blocks, np.iscomplexobj(residual)
         stride = math.ceil(len(blocks) / _PRICED)
         systems = map(self._posed.hierarchy.system, blocks[::stride])
         priced = [self._prices.of(system, is_complex=is_complex) for system in systems]
         prices = [priced[index // stride] for index in range(len(blocks))]
         sizes = correction_sizes(level, residual)
-        shots = divide_shots(prices, sizes, self._posed.precision, self.budget)
-        found = []
-        for block, price, own in zip(blocks, prices, shots, strict=True):
-            x = np.linalg.solve(block.entries, residual[block.rows]) * bool(own)
-            error = price.error_with(own) if own and not self.forecast.exact else 0.0
-            # The best polynomial for its noise shrinks x by the square of the relative error.
-            noise = error * math.sqrt((1 - min(error, 1) ** 2) / len(x)) * norm(x)
-            found.append((1 - min(error, 1) ** 2) * x + noise * self._rng.normal(size=len(x)))
+        shots = divide_shots(prices, sizes, precision, self.budget)
+        found = [
+            self._measured(block, residual[block.rows], price, own)
+            for block, price, own in zip(blocks, prices, shots, strict=True)
+        ]
         self._bill([(price, own) for price, own in zip(prices, shots, strict=True) if own])
         return found
+
+    def _measured(self, block: Block, rhs: np.ndarray, price: Price, shots: int) -> np.ndarray:
+        """Return a block's solution with the noise of its shots, as its scaled system has it."""
+        x = np.linalg.solve(block.entries, rhs) * bool(shots)
+        if not (shots and rhs.any()) or self.forecast.exact:
+            return x
+        scale = np.sqrt(np.abs(block.entries).max(axis=1))
+        inverse = scale[:, None] * np.linalg.inv(block.entries) * scale
+        # A price holds for a random b. A residual varies quickly and has a smaller solution, so
+        # the same shots leave a larger relative error.
+        usual, own = norm(inverse.ravel()) * norm(rhs / scale) / math.sqrt(len(x)), norm(scale * x)
+        error = min(price.error_with(shots) * math.sqrt(usual / own), 1)
+        # The best polynomial for its noise shrinks x by the square of the relative error.
+        noise = error * math.sqrt((1 - error**2) / len(x)) * own / scale
+        return (1 - error**2) * x + noise * self._rng.normal(size=len(x))
 
     def _bill(self, measured: list[tuple[Price, int]]) -> None:
         if not measured:
@@ -163,9 +175,12 @@ class BlockStrategy:
 
     @property
     def cost(self) -> float:
-        """What tells ways apart that meet the aim: the bill, or without one the shots or jobs."""
+        """What tells ways apart that meet the aim: the bill or the shots, times the jobs.
+
+        Each job waits in a queue, so a tenth fewer jobs are worth a tenth more QPU time.
+        """
         budget = self._rehearsal[0].budget
-        return budget.seconds or budget.shots or budget.jobs
+        return (budget.seconds or budget.shots or 1) * budget.jobs
 
     def refusal(self, *, force: bool = False) -> str | None:
         """Say why the run is refused, if it is."""

@@ -21,7 +21,7 @@ def random_network(seed):
     return np.diag(links.sum(axis=1) + 0.1) - links
 
 
-def exactly(level, residual):
+def exactly(level, residual, precision):
     return [np.linalg.solve(block.entries, residual[block.rows]) for block in level.blocks]
 
 
@@ -51,6 +51,6 @@ def test_coarse_levels_make_the_cycle_fast_at_any_size(matrix):
     b = np.random.default_rng(0).normal(size=len(matrix)).astype(matrix.dtype)
     finest, x = Level.of(sparse.csr_array(matrix), CUT), np.zeros_like(b)
     for _ in range(8):
-        x += cycle(finest, b - matrix @ x, exactly)
+        x += cycle(finest, b - matrix @ x, exactly, 0.0)
     true = np.linalg.solve(matrix, b)
     assert np.linalg.norm(x - true) < 1e-3 * np.linalg.norm(true)
