@@ -147,14 +147,14 @@ def steps(count, **options):
 
 
 def test_a_script_that_is_run_again_buys_only_what_it_lacks(monkeypatch):
-    first, paid = steps(2, backend="ideal")
+    first, paid = steps(2, backend="ideal", xtol=2e-3)
     with monkeypatch.context() as patch:
         patch.setattr(Local, "run", pytest.fail)
-        again, solver = steps(2, backend="ideal")
+        again, solver = steps(2, backend="ideal", xtol=2e-3)
     assert (again.tolist(), solver.shots) == (first.tolist(), paid.shots)
-    last, solver = steps(4, backend="ideal")
+    last, solver = steps(4, backend="ideal", xtol=2e-3)
     matrix = np.linalg.matrix_power(np.eye(4) + 0.2 * poisson(4), 4)
-    assert error(last, matrix, B[:, 0]) < 0.03
+    assert error(last, matrix, B[:, 0]) < 0.01
     assert solver.jobs == len(list(Path("run/calls").iterdir())) > paid.jobs
     assert qcg_hw.resume("run").x.tolist() == last.tolist()
 

@@ -66,7 +66,7 @@ FORMS = {
     "plain circuit": (dilation(poisson(4), (-4, 4)), poisson(4), "custom", "below zero"),
     "unsymmetric circuit": (unsymmetric_circuit(), UNSYMMETRIC, "custom", "κ is squared"),
     "graded": (GRADED, GRADED, "fitted", "scaling"),
-    "not symmetric": (np.triu(SPD), np.triu(SPD), "fitted", "κ is squared"),
+    "not symmetric": (np.triu(SPD), np.triu(SPD), "fitted", "normal equations"),
     "indefinite": (SPD - 4 * np.eye(6), SPD - 4 * np.eye(6), "fitted", None),
 }
 

@@ -18,13 +18,14 @@ def with_boundary_row():
     return matrix
 
 
+SQUARED = ("equilibrated", "normal equations")
 SYSTEMS = {
     "negative": (-3 * poisson(4), ("negated",)),
     "lost digit": (np.array([[5, 1, 2], [1.000002, 3, 1], [2, 1, 4]]), ("symmetrised",)),
     "boundary row": (with_boundary_row(), ("fixed values",)),
-    "rows in other units": (np.array([[1, 0, 5], [0, 0.02, 0], [0, 0, -400]]), ("equilibrated",)),
+    "rows in other units": (np.array([[1, 0, 5], [0, 0.02, 0], [0, 0, -400]]), SQUARED),
     "helmholtz": (poisson(4) - 0.9 * np.eye(4), ()),
-    "convection": (poisson(4) + np.eye(4, k=1) - np.eye(4, k=-1), ()),
+    "convection": (poisson(4) + np.eye(4, k=1) - np.eye(4, k=-1), SQUARED),
     "light mode": (np.array([[1, 0.96], [0.96, 1]]), ()),
 }
 

@@ -21,7 +21,7 @@ def survey(seed):
 
 @cache
 def runs():
-    systems = [survey(seed) for seed in range(18)]
+    systems = [survey(seed) for seed in range(54)]
     return [(*system, qcg_hw.solve(*system, backend="ideal", seed=0)) for system in systems]
 
 

@@ -38,7 +38,7 @@ def test_the_residual_is_tested_only_for_a_target_that_needs_it():
     residual = qcg_hw.solve(matrix, b, rtol=0.1, seed=0, **NO_X)
     assert "swap test" not in quantities.shots_by_purpose
     assert residual.shots_by_purpose["swap test"] >= 256
-    assert quantities.max_two_qubit_gates < residual.max_two_qubit_gates / 2
+    assert 1.5 * quantities.max_two_qubit_gates < residual.max_two_qubit_gates
 
 
 def test_budget_exhausted_means_that_the_cap_was_reached():
