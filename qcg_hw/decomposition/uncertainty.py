@@ -18,7 +18,7 @@ from qcg_hw.solving.posed import PosedProblem
 # The factor q is the mean of so many cycles, since noise makes it scatter.
 _CYCLES = 4
 # The parts of an error that shrink slowly show last, so the estimate is raised by this factor.
-_MARGIN = 1.5
+_MARGIN = 2.0
 
 
 def assessed(
@@ -59,8 +59,8 @@ def _rate(vectors: Sequence[np.ndarray]) -> float:
 
 def _along_x(posed: PosedProblem, x: np.ndarray, residual: np.ndarray) -> float:
     """Estimate the error along x, which holds the modes that cycles are slowest to correct."""
-    if not posed.problem.matrix.is_hermitian or posed.problem.matrix.extent.is_indefinite:
-        return 0.0
     unit = x / (norm(x) or 1)
-    energy = abs(np.vdot(unit, posed.b - residual))
-    return float(abs(np.vdot(unit, residual)) / energy * norm(x)) if energy else math.inf
+    # Unless A is definite, x†Ax can be smaller than any singular value.
+    gain = abs(np.vdot(unit, posed.b - residual)) / (norm(x) or 1)
+    gain = max(gain, posed.least_singular_value)
+    return float(abs(np.vdot(unit, residual)) / gain) if gain else math.inf

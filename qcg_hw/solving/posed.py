@@ -63,7 +63,7 @@ class PosedProblem:
         """The largest residual that meets the target; infinite if that is `xtol` or `qtol`."""
         settings = self.settings
         if settings.eps is not None:
-            return settings.eps * self._least_gain
+            return settings.eps * self.least_singular_value
         if settings.xtol or settings.quantity_target:
             return math.inf
         if settings.rtol or not self.start.any():
@@ -91,7 +91,7 @@ class PosedProblem:
         """Bound ‖x − x*‖/‖x*‖ by the size of x's residual and A's smallest singular value."""
         if not misfit:
             return 0.0
-        distance = misfit / self._least_gain if self._least_gain else math.inf
+        distance = misfit / self.least_singular_value if self.least_singular_value else math.inf
         return distance / (norm(x) - distance) if distance < norm(x) else math.inf
 
     def budget(self) -> Budget:
@@ -105,6 +105,7 @@ class PosedProblem:
         return residual if self.is_complex else residual.real
 
     @property
-    def _least_gain(self) -> float:
+    def least_singular_value(self) -> float:
+        """That of A, or for least squares of A†A."""
         least = self.problem.matrix.smallest_singular_value
         return least**2 if self.problem.least_squares else least
