@@ -7,7 +7,7 @@ import pytest
 from scipy import sparse
 
 import qcg_hw
-from qcg_hw.results import summary
+from qcg_hw.results import summary, tabulation
 
 HOSTILE = "<img src=x onerror='y'><b>&amp; $a$"
 
@@ -109,7 +109,7 @@ def test_a_converged_x_that_may_be_far_off_says_so_at_the_top(solution, changes,
 def test_rounds_add_up_their_iterations(solution):
     first = replace(solution.history[0], shots=1000, two_qubit_gates=9)
     second = replace(first, two_qubit_gates=20)
-    rows = summary.rounds([first, second, replace(first, round=1)])[1]
+    rows = tabulation.rounds([first, second, replace(first, round=1)])[1]
     assert rows == [["0", "2", "2,000", "20"], ["1", "1", "1,000", "9"]]
 
 

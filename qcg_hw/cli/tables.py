@@ -6,7 +6,7 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
-from qcg_hw.results import summary
+from qcg_hw.results import summary, tabulation
 from qcg_hw.results.solution import Iteration, Plan, Solution
 
 # More would push the error, which leads the output, off the screen.
@@ -20,20 +20,20 @@ def show_solution(out: Console, solution: Solution) -> None:
         out.print(warning, style="bold yellow", soft_wrap=True)
     out.print(summary.origin(solution))
     if solution.columns:
-        out.print(table(*summary.columns(solution)))
+        out.print(table(*tabulation.columns(solution)))
     elif solution.blocks > 1:
-        out.print(table(*summary.cycles(solution)))
+        out.print(table(*tabulation.cycles(solution)))
     elif solution.history:
         out.print(_history(solution.history))
     if solution.x is not None:
-        out.print(table(*summary.entries(solution)))
+        out.print(table(*tabulation.entries(solution)))
     out.print(_facts(summary.solution_facts(solution)))
 
 
 def show_plan(out: Console, plan: Plan) -> None:
     """Print a plan's forecast cost and error beside its alternative's, and its notices."""
     out.print(summary.plan_title(plan), style="bold")
-    out.print(table(*summary.plan_facts(plan), left=1))
+    out.print(table(*tabulation.plan_facts(plan), left=1))
     if plan.history:
         out.print(f"Forecast for --method {plan.method}:")
         out.print(_history(plan.history))
@@ -53,8 +53,8 @@ def table(header: Sequence[str], rows: Iterable[Sequence[str]], left: int = 0) -
 
 def _history(history: Sequence[Iteration]) -> Table:
     if len(history) > _MOST_ITERATIONS and history[-1].round:
-        return table(*summary.rounds(history))
-    return table(*summary.iterations(history, _MOST_ITERATIONS))
+        return table(*tabulation.rounds(history))
+    return table(*tabulation.iterations(history, _MOST_ITERATIONS))
 
 
 def _facts(facts: Iterable[tuple[str, str]]) -> Table:

@@ -15,7 +15,7 @@ from qcg_hw.backends.fakes import is_rough
 from qcg_hw.errors import InputError
 from qcg_hw.report.plots import caption, figures
 from qcg_hw.report.source import Run, attempts, finished_solves, load
-from qcg_hw.results import summary
+from qcg_hw.results import display, summary, tabulation
 from qcg_hw.results.solution import Solution
 from qcg_hw.runs.inputs import caps_in_force
 from qcg_hw.settings import Settings
@@ -132,15 +132,15 @@ def _body(solution: Solution, directory: RunDirectory | None) -> Iterator[str]:
         note = (
             '<p class="note">The rest of this page is about one of them, by default the last.</p>'
         )
-        yield _section("Solves", summary.html_rows(summary.solves(solves)) + note)
+        yield _section("Solves", display.html_rows(tabulation.solves(solves)) + note)
     if s.columns:
-        yield _section("Columns of b", summary.html_rows(summary.columns(s)))
+        yield _section("Columns of b", display.html_rows(tabulation.columns(s)))
     if s.notices:
-        yield _section("Notices", summary.html_list(s.notices))
+        yield _section("Notices", display.html_list(s.notices))
     yield _pair(
-        _section("Result", summary.html_facts(summary.result_facts(s)))
-        + _section("Problem and settings", summary.html_facts(_settings(s, directory))),
-        _section("Cost", summary.html_facts(_cost(s))),
+        _section("Result", display.html_facts(summary.result_facts(s)))
+        + _section("Problem and settings", display.html_facts(_settings(s, directory))),
+        _section("Cost", display.html_facts(_cost(s))),
     )
     # The page looks the same whatever style its author plots in, and the same each time.
     with style.context(["default", {"svg.hashsalt": "qcg-hw"}]):
@@ -152,16 +152,18 @@ def _body(solution: Solution, directory: RunDirectory | None) -> Iterator[str]:
         yield from (_pair(*plots[i : i + 2]) for i in range(0, len(plots), 2))
     columns = [device] if device else []
     if s.x is not None:
-        entries = summary.html_rows(summary.entries(s, _MOST_ROWS))
+        entries = display.html_rows(tabulation.entries(s, _MOST_ROWS))
         columns.insert(0, _section("Entries of x", entries))
     yield _pair(*columns)
     if s.blocks > 1:
-        yield _section("Cycles", summary.html_rows(summary.cycles(s)))
+        yield _section("Cycles", display.html_rows(tabulation.cycles(s)))
     elif s.history and s.history[-1].round:
-        yield _section("Rounds", summary.html_rows(summary.rounds(s.history)))
+        yield _section("Rounds", display.html_rows(tabulation.rounds(s.history)))
     if s.history and s.blocks == 1:
         # Seven columns need the whole width.
-        yield _section("Iterations", summary.html_rows(summary.iterations(s.history, _MOST_ROWS)))
+        yield _section(
+            "Iterations", display.html_rows(tabulation.iterations(s.history, _MOST_ROWS))
+        )
     yield _pair(_section("Jobs", _jobs(s, directory)), _section("Software", _software(directory)))
 
 
@@ -214,7 +216,7 @@ def _jobs(solution: Solution, directory: RunDirectory | None) -> str:
         for job in (attempts(directory) if directory else ())
     ]
     if rows:
-        return summary.html_rows((["Job id", "State", "QPU seconds"], rows), left=2)
+        return display.html_rows((["Job id", "State", "QPU seconds"], rows), left=2)
     if solution.simulated is None:
         return "<p>The backend object ran the jobs, and gave no ids.</p>"
     if solution.simulated or not solution.jobs:
@@ -225,7 +227,7 @@ def _jobs(solution: Solution, directory: RunDirectory | None) -> str:
 def _software(directory: RunDirectory | None) -> str:
     versions = directory.versions if directory else library_versions()
     when = "the run began" if directory else "this report was written"
-    return f'{summary.html_facts(versions.items())}<p class="note">As installed when {when}.</p>'
+    return f'{display.html_facts(versions.items())}<p class="note">As installed when {when}.</p>'
 
 
 def _section(title: str, content: str) -> str:

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, LogLocator, MaxNLocator, NullFormatter
 
 from qcg_hw.report.canvas import BLUE, GREEN, GREY, ORANGE, PINK, RED, canvas, legend_above
-from qcg_hw.results import summary
+from qcg_hw.results import tabulation
 from qcg_hw.results.solution import Iteration, Solution
 
 _MOST_TICKS = 9
@@ -147,7 +147,7 @@ def _series(
 
 def _number_iterations(panels: Sequence[Axes], history: Sequence[Iteration]) -> None:
     """Label the shared axis as the tables do, and shade every other round."""
-    rounds, names, bottom = _rounds(history), summary.iteration_names(history), panels[-1]
+    rounds, names, bottom = _rounds(history), tabulation.iteration_names(history), panels[-1]
     wanted = MaxNLocator(_MOST_TICKS, integer=True, min_n_ticks=1).tick_values(0, len(history))
     ticks = [int(tick) for tick in wanted if 1 <= tick <= len(history)]
     if len(rounds) > 1 and len(history) > _MOST_TICKS:

@@ -13,7 +13,7 @@ from qiskit import QuantumCircuit
 
 from qcg_hw.circuits.export import save_circuit
 from qcg_hw.errors import InputError
-from qcg_hw.results import summary
+from qcg_hw.results import display
 from qcg_hw.results.fields import Iteration, Layout, PlanFields, Quantity, SolutionFields
 
 __all__ = ["Iteration", "Layout", "Plan", "Quantity", "Solution", "solution_from_dict"]
@@ -58,10 +58,10 @@ class Solution(SolutionFields):
         return data
 
     def __str__(self) -> str:
-        return summary.solution_text(self)
+        return display.solution_text(self)
 
     def _repr_html_(self) -> str:
-        return summary.solution_html(self)
+        return display.solution_html(self)
 
 
 @dataclass(frozen=True)
@@ -75,10 +75,10 @@ class Plan(PlanFields):
         return {f.name: _plain(getattr(self, f.name)) for f in fields(self)}
 
     def __str__(self) -> str:
-        return summary.plan_text(self)
+        return display.plan_text(self)
 
     def _repr_html_(self) -> str:
-        return summary.plan_html(self)
+        return display.plan_html(self)
 
 
 def solution_from_dict(data: dict[str, Any], run_dir: Path) -> Solution:
