@@ -47,7 +47,8 @@ def client(arguments: argparse.Namespace, environment: dict[str, str]) -> None:
 
     Payload.submit = timed
     backend = f"ibm_{arguments.device}"
-    x = qcg_hw.solve(matrix, b, backend=backend, method=arguments.method, confirm=confirm, seed=0).x
+    options = {"method": arguments.method, "xtol": arguments.xtol, "seed": 0}
+    x = qcg_hw.solve(matrix, b, backend=backend, confirm=confirm, **options).x
     exact = np.linalg.solve(matrix, b)
     error = np.linalg.norm(x - exact) / np.linalg.norm(exact)
     print(f"x (simulated) is {error:.2%} off, after {time.process_time():.0f} CPU s in all")
@@ -61,6 +62,7 @@ def main() -> None:
     parser.add_argument("matrix")
     parser.add_argument("--rhs", default="uniform")
     parser.add_argument("--method", default="auto")
+    parser.add_argument("--xtol", type=float)
     parser.add_argument("--device", default="kingston")
     parser.add_argument("--jobs", type=int, default=sys.maxsize, help="stop after so many")
     arguments = parser.parse_args()

@@ -52,6 +52,12 @@ _TABLES = {
     "mitigation": "Options, Shots, Error, `error`",
     "simulators": "Options, Error, `error`, QPU s, CPU s",
 }
+# The rows of each section that the README repeats.
+_REACH = {
+    "refined": ("poisson:16",),
+    "public": ("public:jacobian_case14", "public:grid_case118", "public:grid_case300"),
+    "blocks": ("definite:24:10", "plate:32"),
+}
 
 
 def write(results: dict[str, Any], machine: str, docs: Path) -> None:
@@ -75,6 +81,12 @@ def write(results: dict[str, Any], machine: str, docs: Path) -> None:
         plots.against_samples(done["samples"], peers, docs / "images")
     if "headline" in done:
         _fill(docs.parent / "README.md", {"headline": _headline(done["headline"])})
+    if done.keys() >= _REACH.keys():
+        shown = [m for name in _REACH for m in done[name] if m.case.matrix in _REACH[name]]
+        columns = {
+            h: _COLUMNS[h] for h in ("A", "Rows", "Seeds", "Error", "`error`", "Jobs", "QPU s")
+        }
+        _fill(docs.parent / "README.md", {"reach": _table(columns, shown)})
     _fill(docs / "benchmarks.md", blocks)
 
 
