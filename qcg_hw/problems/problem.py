@@ -99,6 +99,12 @@ class Problem:
         same_file = _path(b) in self.paths[:1]
         notices = [str(n) for n in self.notices if not (same_file and isinstance(n, UnusedRhs))]
         rhs = as_vector(b, rows, "b", columns=True, notify=notices.append)
+        is_a_again = same_file and rhs.entries.shape == (rows, columns)
+        if is_a_again and np.array_equal(rhs.entries, self.matrix.entries):
+            raise InputError(
+                f"{b}: it holds one matrix, which would be both A and b. Add b to it under the "
+                "name b, or give b in a file of its own."
+            )
         label = f"{self.label}, b is {_name(b, rhs.source) if rhs.entries.any() else 'zero'}"
         count = rhs.entries.size // rows
         label += f" with {count} columns" * (count > 1)

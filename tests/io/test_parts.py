@@ -228,3 +228,15 @@ def test_an_archive_that_holds_a_workbook_is_no_damaged_one():
         archive.write(book(Sheet=A))
     with pytest.raises(InputError, match="unpack the archive"):
         read("in.zip")
+
+
+def test_numbers_as_labels_are_found_below_a_title():
+    assert read(text("Stiffness,,\n,,\n,10,20\n10,4.5,-1\n20,-2,3\n"))[0] == A
+    with pytest.raises(InputError, match=r"in the corner.*B3:C4"):
+        read(text("Stiffness,,\n,1.5,2.5\n1.5,4.5,-1\n2.5,-2,3\n"))
+
+
+def test_a_file_without_b_is_not_taken_for_both():
+    file = text("bus,n1,n2\nn1,4.5,-1\nn2,-2,3\n")
+    with pytest.raises(InputError, match="both A and b"):
+        read(file, file)

@@ -2,7 +2,7 @@
 
 import re
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import pairwise, takewhile
 
 from qcg_hw.errors import InputError
 from qcg_hw.io.cells import has_prose, is_number, is_value, is_word, parse_number, quote
@@ -49,7 +49,9 @@ def strip_labels(rows: list[Row], request: Request) -> Body:
     notice where numbers are dropped as labels.
     """
     notify = request.notify
-    if _has_matching_labels(rows):
+    titles = len([*takewhile(lambda row: not any(map(is_number, row.cells)), rows[:-1])])
+    if _has_matching_labels(rows[titles:]):
+        rows = rows[titles:]
         _compare_orders(rows[0].cells[1:], first_column(rows[1:]), request)
         if is_number(rows[1].cells[0]):
             notify(f"{header_notice(rows[0])} So was the first column, which has the same labels.")

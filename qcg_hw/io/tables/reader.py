@@ -106,8 +106,9 @@ def _located(error: CellError, rows: list[Row], request: Request) -> InputError:
     """Add the name of the cell to its error, and for an empty corner how to skip the labels."""
     cells = next((row.cells for row in rows if row.line == error.line), [])
     width = max(len(row.cells) for row in rows)
-    if error.line == rows[0].line and not (error.cell or cells[0]) and len(rows) > 1:
-        numbers = f"B{rows[1].line}:{parts.column_name(width - 1)}{rows[-1].line}"
+    top, *below = [row for row in rows if any(map(is_number, row.cells))] or rows
+    if error.line == top.line and not (error.cell or cells[0]) and below:
+        numbers = f"B{below[0].line}:{parts.column_name(width - 1)}{rows[-1].line}"
         return InputError(
             f"line {error.line}: a cell is empty, in the corner. If it is an entry, write 0. If "
             f"the first row and column are labels, leave them out. {request.how_to_pick([numbers])}"
