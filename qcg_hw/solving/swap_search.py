@@ -69,7 +69,8 @@ class SwapSearch(VectorSearch):
         # Better tests may let CG go on.
         for _ in self._iterate():
             pass
-        self._read(self._polynomial(), total - products.shots().sum())
+        tested = products.shots().sum()
+        self._read(self._polynomial(), max(total, tested / _MOST_FOR_TESTS) - tested)
         return products.shots().sum() + self._spent() > before
 
     def iterates(self, fit: VectorFit) -> list[Iterate]:
