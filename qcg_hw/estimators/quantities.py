@@ -25,19 +25,26 @@ def spectral_sum(
     draws: Sequence[Spectrum],
     f: Callable[[np.ndarray], np.ndarray],
     stray: Spectrum,
+    gap: float,
 ) -> Estimate:
     """Estimate ⟨b|f(B)|b⟩ from the spectra that fit the inner products.
+
+    Gate noise that is left in deep moments widens each eigenvalue, so that the lowest reaches into
+    the gap, in all draws alike. Keeping that weight gives too much, and moving it out too little.
+    Half the difference is therefore part of the error.
 
     Args:
         best: The spectrum that gives the value.
         draws: Those that give its error.
         f: The function of the eigenvalues.
         stray: The weight that gate noise may have moved away from b, and where to.
+        gap: No true eigenvalue is nearer to zero.
     """
     value = float(best.weights @ f(best.nodes))
     others = np.array([one.weights @ f(one.nodes) for one in draws])
     scatter = _SAMPLE_MARGIN * math.sqrt(np.mean((others - value) ** 2))
-    return Estimate(value, math.hypot(scatter, stray.weights @ (f(stray.nodes) - value)))
+    widening = (value - best.weights @ f(best.outside(gap).nodes)) / 2
+    return Estimate(value, math.hypot(scatter, widening, stray.weights @ (f(stray.nodes) - value)))
 
 
 class PauliEstimator:

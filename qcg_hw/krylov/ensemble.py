@@ -112,12 +112,7 @@ class Ensemble:
 
     def outside(self, gap: float) -> "Ensemble":
         """Move the draws' eigenvalues out of the gap, where a polynomial would overshoot x."""
-        return replace(self, draws=[_outside(draw, gap) for draw in self.draws])
-
-
-def _outside(spectrum: Spectrum, gap: float) -> Spectrum:
-    nodes = spectrum.nodes
-    return Spectrum(np.sign(nodes) * np.maximum(np.abs(nodes), gap), spectrum.weights)
+        return replace(self, draws=[draw.outside(gap) for draw in self.draws])
 
 
 def best_spectrum(measured: MeasuredInnerProducts, outline: Outline) -> Spectrum:

@@ -31,6 +31,10 @@ class Spectrum:
         """Return ⟨P(A)b|Q(A)b⟩."""
         return Estimate(float(self.weights @ (p(self.nodes) * q(self.nodes))))
 
+    def outside(self, gap: float) -> "Spectrum":
+        """Move the eigenvalues that are nearer to zero than the gap to its edge."""
+        return Spectrum(np.sign(self.nodes) * np.maximum(np.abs(self.nodes), gap), self.weights)
+
     def gauss_rule(self, size: int) -> "Spectrum":
         """Return the Ritz values and weights that `size` Lanczos steps would find."""
         if size >= len(self.nodes):

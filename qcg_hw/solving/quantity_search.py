@@ -112,9 +112,8 @@ class QuantitySearch(Search[SolutionFit, Verdict]):
     def read(self, fit: SolutionFit) -> Verdict:
         """Run the other circuits if they have not run, and work out all answers."""
         round, prepared, basis = self.round, self.round.prepared, self.outline.basis
-        over_spectra = partial(
-            spectral_sum, fit.shaping.fitted, fit.ensemble.draws, stray=self._stray(fit)
-        )
+        spectra, gap = (fit.shaping.fitted, fit.ensemble.draws), self.outline.gap
+        over_spectra = partial(spectral_sum, *spectra, stray=self._stray(fit), gap=gap)
         square, energy = over_spectra(lambda x: basis.inverse(x) ** 2), over_spectra(basis.inverse)
         length, coefficients = math.sqrt(square.value), self._polynomial(fit)
         found = {

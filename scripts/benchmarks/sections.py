@@ -72,7 +72,7 @@ SECTIONS: dict[str, list[Case]] = {
         Case("survey:16", backend="ideal", seeds=60, first_seed=_UNTUNED),
         Case("survey:4", seeds=18, first_seed=_UNTUNED),
         Case("survey:6", backend="ideal", options=_BOUNDS, seeds=40, first_seed=_UNTUNED),
-        Case("survey:8:30", options=_within(600, _NO_X), seeds=40, first_seed=_UNTUNED + 1000),
+        Case("survey:8:30", options=_within(600, _NO_X), seeds=40, first_seed=_UNTUNED + 3000),
         Case("large:100", backend="ideal", options={"decompose": "always"}, seeds=30),
     ],
     "structured": [

@@ -78,6 +78,23 @@ def test_standard_errors_cover_the_truth(backend, count):
 
 
 @pytest.mark.slow
+def test_the_norm_covers_the_noise_that_widens_the_lowest_eigenvalue():
+    """Through AA† the moments take thousands of gates, and the norm hangs on one eigenvalue."""
+    matrix = [
+        [-0.38, -9.02, -0.63, 0.01, 4.73, 8.18, -1.14],
+        [0.61, 2.26, 1.27, 1.77, -2.46, 1.12, 3.86],
+        [-1.76, -2.98, -1.71, -0.85, 2.41, -6.02, -3.90],
+        [-1.56, -5.35, -1.69, -1.22, 2.17, -2.33, -4.88],
+        [0.66, 3.46, -0.27, -0.15, -2.21, -0.88, 2.30],
+        [-0.87, -2.41, 0.35, -0.96, 1.33, 1.33, -0.92],
+        [-0.61, -1.44, 0.04, 0.45, 0.83, 6.09, 1.25],
+    ]
+    b = [-0.42, 0.17, -0.18, 0.80, -0.35, -0.05, -0.03]
+    run = qcg_hw.solve(matrix, b, read_x=False, max_qpu_seconds=600, max_shots=1e7, seed=0)
+    assert abs(run.norm.value - np.linalg.norm(np.linalg.solve(matrix, b))) < 3 * run.norm.std
+
+
+@pytest.mark.slow
 def test_standard_errors_cover_the_gate_noise_of_a_long_preparation():
     """A dense encoding of 18 rows loads b with hundreds of gates, which no fit can see."""
     matrix, b, x = system(3, size=18, kappa=4)
