@@ -122,8 +122,10 @@ def test_a_run_is_resumed_without_buying_a_step_twice(monkeypatch, interrupted_a
 
 @pytest.mark.slow
 def test_a_cap_ends_the_cycles_and_a_higher_one_continues_them():
-    short = qcg_hw.solve(ROD, b_for(ROD), xtol=1e-4, max_jobs=7, run_dir="run", **ALWAYS)
-    assert (short.status, short.jobs <= 7) == ("budget_exhausted", True)
+    # Few jobs make the plan take many shots for each, and those must not run out first.
+    caps = {"max_jobs": 5, "max_shots": 1e7}
+    short = qcg_hw.solve(ROD, b_for(ROD), xtol=1e-4, run_dir="run", **caps, **ALWAYS)
+    assert (short.status, short.jobs <= 5) == ("budget_exhausted", True)
     assert error(short.x, ROD, b_for(ROD)) <= short.error
     further = qcg_hw.resume("run", max_jobs=40)
     assert further.converged and further.errors[: len(short.errors)] == short.errors

@@ -16,7 +16,8 @@ def test_the_forecast_is_within_a_factor_of_two_of_the_median_run_nine_times_in_
     rng, ratios = np.random.default_rng(2026), []
     for kind in islice(cycle(("definite", "indefinite", "unsymmetric")), 10):
         matrix, b = random_matrix(kind, 4, 5, rng), rng.normal(size=4)
-        runs = [qcg_hw.solve(matrix, b, backend="ideal", seed=seed) for seed in range(15)]
+        # One run's error scatters by a factor of 1.8, so 40 give their median to about 12%.
+        runs = [qcg_hw.solve(matrix, b, backend="ideal", seed=seed) for seed in range(40)]
         plan = qcg_hw.plan(matrix, b, backend="ideal")
         assert {(run.method, run.encoding) for run in runs} == {(plan.method, plan.encoding)}
         ratios.append(plan.expected_error / np.median([error(run.x, matrix, b) for run in runs]))
