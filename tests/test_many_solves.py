@@ -75,7 +75,7 @@ def test_bad_input_names_its_cause(b, options, message):
         qcg_hw.solve(A, b, **options, **IDEAL)
 
 
-@pytest.mark.parametrize("backend", quick_then_slow(["ideal", "fake_boston", "rough_kingston"], 2))
+@pytest.mark.parametrize("backend", quick_then_slow(["ideal", "fake_boston", "rough_kingston"], 1))
 def test_columns_share_their_jobs(backend):
     options = {"backend": backend, "xtol": 0.01, "seed": 0}
     b = np.column_stack([0 * B[:, 0], B])
@@ -209,6 +209,7 @@ def test_scipy_s_interfaces_take_a_solver():
         linalg.cg(solver, B[:, 0], backend="ideal")
 
 
+@pytest.mark.slow
 def test_an_operator_warns_of_a_product_that_falls_short():
     inverse = qcg_hw.Solver(A, xtol=1e-12, max_shots=2000, **IDEAL).as_operator()
     with pytest.warns(RuntimeWarning, match="missed"):

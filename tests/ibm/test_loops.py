@@ -58,6 +58,7 @@ def test_a_loop_never_passes_its_one_cap(cloud, billing):
     assert solver.qpu_seconds == pytest.approx(cloud.billed_seconds)
 
 
+@pytest.mark.slow
 def test_failed_jobs_count_against_the_cap_on_jobs(cloud):
     cloud.fates = ["failed"]
     solution = qcg_hw.solve(MATRIX, B, xtol=1e-6, max_jobs=3, max_shots=20_000, **OPTIONS)

@@ -15,6 +15,7 @@ from tests.ibm.runs import arguments, assert_nothing_bought_twice, cli, error_of
 from tests.loopback import PAID
 from tests.loopback.cloud import Refusal
 from tests.loopback.process import Command
+from tests.marks import quick_then_slow
 from tests.stored.old_runs import copy_of, restore_queue
 
 
@@ -128,7 +129,8 @@ def test_a_run_of_format_1_collects_its_queued_job_and_finishes(ibm):
 
 
 @pytest.mark.parametrize(
-    ("backend", "method"), [("exact", "swap"), ("ideal", "swap"), ("fake_athens", "swap")]
+    ("backend", "method"),
+    quick_then_slow([("exact", "swap"), ("ideal", "swap"), ("fake_athens", "swap")], 2),
 )
 def test_an_interrupted_simulation_resumes_to_the_same_x(backend, method):
     def interrupt(line):

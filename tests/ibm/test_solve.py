@@ -47,6 +47,7 @@ def test_a_devices_defaults_solve_a_dense_system_on_a_rough_device_with_its_own_
     assert solution.run_dir.parent == Path("qcg-runs")
 
 
+@pytest.mark.slow
 def test_a_run_moves_away_from_a_coupling_that_dies(cloud):
     def kill(_):
         circuit = cloud.jobs[0].payload.items[0].circuit

@@ -82,6 +82,8 @@ class Server(Cloud):
             "GLOBAL_CATALOG_URL": f"{self.url}/catalog",
             "NO_PROXY": "127.0.0.1",
             "QCG_HW_WAIT_SCALE": "0",
+            # Otherwise the client inspects the whole stack at each request, which is slow here.
+            "USAGE_DATA_OPT_OUT": "True",
         }
 
     def on(self, pattern, hook, *, after=False, skip=0, times=1):

@@ -40,6 +40,7 @@ def test_the_papers_rule(size, rhs, shots):
     assert solution.paper_shots == pytest.approx(shots, rel=0.25)
 
 
+@pytest.mark.slow
 def test_swap_tests_get_more_shots_where_the_maxima_are_larger():
     history = qcg_hw.solve(
         "poisson:8", "point", backend="ideal", method="swap", max_shots=1e8, rtol=0.01, seed=0

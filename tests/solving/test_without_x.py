@@ -104,7 +104,7 @@ def test_standard_errors_cover_the_gate_noise_of_a_long_preparation():
         assert abs(quantity.value - true) < 2 * quantity.std
 
 
-@pytest.mark.parametrize("seed", quick_then_slow(range(6), 2))
+@pytest.mark.parametrize("seed", quick_then_slow(range(6), 1))
 def test_bounds_keep_computed_eigenvalues_out_of_the_interval(seed):
     matrix, b, _ = system(seed)
     options = {"backend": "ideal", "xtol": 1e-3}
@@ -124,7 +124,7 @@ def test_the_interval_of_bounds_does_not_hug_the_spectrum():
 
 
 @pytest.mark.parametrize("read_x", [True, False])
-@pytest.mark.parametrize("method", ["moments", "swap"])
+@pytest.mark.parametrize("method", quick_then_slow(["moments", "swap"], 1))
 def test_the_circuit_has_the_stated_error_and_sign(method, read_x, tmp_path):
     matrix, b = -poisson(4), np.array([1.0, -2, 0.5, 3])
     run = qcg_hw.solve(matrix, b, method=method, seed=0, **NO_X | {"read_x": read_x})
